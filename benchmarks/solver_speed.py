@@ -1,0 +1,181 @@
+"""The solver beside its baselines, on one core. Name sections as arguments to run only those."""
+
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from baselines import FftwFloor, numpy_mh, plain_mh, smooth_setup
+from printing import print_table
+
+from nlsweep.solver import NlsweepWarning, Solution, solve
+
+K = TypeVar("K")
+ROUNDS = 9
+SMOOTH: dict[str, Any] = {
+    "flux": "rho*(1-rho)*(1-A)",
+    "kernel": "bump",
+    "support": (-0.25, 0),
+    "initial": "0.5 + 0.4*sin(pi*x)",
+    "domain": (-1, 1),
+    "boundary": "periodic",
+}
+
+
+def least(timers: Mapping[K, Callable[[], float]]) -> dict[K, float]:
+    """Each timer's least reading. They take turns, so a noisy moment hits all alike."""
+    rounds = [{key: timer() for key, timer in timers.items()} for _ in range(ROUNDS)]
+    return {key: min(readings[key] for readings in rounds) for key in timers}
+
+
+def run_steps(cells: int, steps: int, **changes: Any) -> Solution:
+    return solve(**SMOOTH | {"t_end": steps * 0.1 / cells, "dt_ratio": 0.05} | changes, cells=cells)
+
+
+def ours(cells: int, work: float = 3e6, **changes: Any) -> Callable[[], float]:
+    """A timer of nanoseconds a cell and step."""
+
+    def timer() -> float:
+        solution = run_steps(cells, max(2, min(int(work / cells), 3 * cells)), **changes)
+        return 1e9 * solution.cpu_time / (cells * solution.steps)
+
+    return timer
+
+
+def theirs(mh: Callable[..., Any], cells: int, steps: int) -> Callable[[], float]:
+    setup = smooth_setup(cells)
+    np.testing.assert_allclose(mh(*setup, steps), run_steps(cells, steps).rho, rtol=0, atol=1e-11)
+
+    def timer() -> float:
+        started = time.thread_time()
+        mh(*setup, steps)
+        return 1e9 * (time.thread_time() - started) / (cells * steps)
+
+    return timer
+
+
+def baselines() -> None:
+    rows = []
+    for cells, steps in ((160, 240), (640, 200), (10_240, 10)):
+        floor = partial(FftwFloor(cells).seconds, 20 * steps)
+        timers = {"numpy": theirs(numpy_mh, cells, steps), "plain": theirs(plain_mh, cells, steps)}
+        ns = least({"ours": ours(cells), "floor": floor, **timers})
+        over_floor = ns["ours"] / (1e9 * ns["floor"] / (20 * steps * cells))
+        rows.append(
+            [cells, ns["ours"], ns["numpy"] / ns["ours"], ns["plain"] / ns["ours"], over_floor]
+        )
+    headings = [
+        "cells",
+        "ns a cell and step",
+        "× ahead of NumPy",
+        "× ahead of plain sums",
+        "× FFTW floor",
+    ]
+    print_table("mh beside the baselines", headings, rows)
+
+
+def cliffs() -> None:
+    steps = {"flux": "rho*(1-A)", "boundary": "absorbing", "domain": (-1.5, 1.5), "t_end": 0.5}
+    tails = "0.25*box(x, -0.9, 0.1) + 0.5*box(x, 0.1, 0.3)"
+    rows = []
+    for cells, prime in ((160, 163), (640, 641), (10_240, 10_243)):
+        timers = {"friendly": ours(cells), "prime": ours(prime)}
+        timers["absorbing"] = ours(cells, boundary="absorbing")
+        timers["centred"] = ours(cells, boundary="absorbing", support=(-0.125, 0.125))
+        timers["tails"] = ours(cells, **steps, initial=tails)
+        timers["no tails"] = ours(cells, **steps, initial=tails + " + 0.1")
+        ns = least(timers)
+        ratios = [ns[name] / ns["friendly"] for name in ("prime", "absorbing", "centred")]
+        rows.append([cells, *ratios, ns["tails"] / ns["no tails"]])
+    headings = ["cells", "prime", "absorbing", "absorbing, centred kernel", "steps"]
+    print_table("Cost over the friendly neighbour", headings, rows)
+
+
+def paths() -> None:
+    rows = []
+    for cells in (40, 160, 640, 10_240):
+        for kernel in ("bump", "constant", "parabolic"):
+            ratios = {}
+            for taps in sorted(
+                {min(taps, cells) for taps in (3, 6, 12, 20, 32, 48, 80, 400, cells)}
+            ):
+                problem = {
+                    "kernel": kernel,
+                    "support": (-(taps + (kernel == "bump")) * 2 / cells, 0),
+                }
+                names = [
+                    "auto",
+                    "fft",
+                    *["direct"] * (taps <= 640),
+                    *["running"] * (kernel != "bump"),
+                ]
+                ns = least({name: ours(cells, 5e5, **problem, convolution=name) for name in names})
+                ratios[taps] = ns["auto"] / min(ns[name] for name in names[1:])
+                if "-v" in sys.argv:
+                    print(cells, kernel, taps, {name: round(time, 2) for name, time in ns.items()})
+            worst = max(ratios, key=ratios.__getitem__)
+            rows.append([cells, kernel, ratios[worst], worst])
+    print_table(
+        "auto over the best path, at its worst", ["cells", "kernel", "ratio", "at taps"], rows
+    )
+
+
+def running_sums() -> None:
+    rows = []
+    for kernel in ("constant", "linear", "parabolic"):
+        ns = least(
+            {path: ours(10_240, kernel=kernel, convolution=path) for path in ("auto", "fft")}
+        )
+        rows.append([kernel, ns["auto"], ns["auto"] / ns["fft"]])
+    print_table(
+        "Running sums on 10,240 cells", ["kernel", "ns a cell and step", "× FFT path"], rows
+    )
+
+
+def schemes() -> None:
+    names = ("fo", "mh", "rk2", "weno5")
+    rows = []
+    for cells in (160, 640, 10_240):
+        ns = least({name: ours(cells, scheme=name) for name in names})
+        rows.append([cells, *ns.values(), ns["rk2"] / ns["mh"]])
+    print_table("Nanoseconds a cell and step", ["cells", *names, "rk2 / mh"], rows)
+
+
+def high_order() -> None:
+    problem = SMOOTH | {"t_end": 0.15}
+    truth = solve(**problem, scheme="weno5", cells=5120).rho
+    runs = {"weno5": {"cells": 80}, "mh": {"cells": 5120, "dt_ratio": 0.05}}
+    solvers = {name: partial(solve, **problem, scheme=name, **runs[name]) for name in runs}
+    seconds = least({name: lambda run=run: run().cpu_time for name, run in solvers.items()})
+    rows = []
+    for name, run in solvers.items():
+        rho = run().rho
+        error = 2 * np.abs(rho - truth.reshape(rho.size, -1).mean(axis=1)).mean()
+        rows.append([name, rho.size, error, seconds[name], seconds["mh"] / seconds[name]])
+    print_table(
+        "weno5 beside the paper's mh", ["scheme", "cells", "L¹ error", "CPU s", "× faster"], rows
+    )
+
+
+def scaling() -> None:
+    rows = []
+    for cells in (1000, 10_000, 100_000, 1_000_000):
+        tracemalloc.start()
+        run_steps(cells, 2, domain=(1, 3))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        ns = least({"mh": ours(cells, 1e7)})["mh"]
+        rows.append([cells, ns, ns * cells / 1e3, peak / 1e6, peak / cells])
+    headings = ["cells", "ns a cell and step", "µs a step", "peak MB", "bytes a cell"]
+    print_table("Time and memory of mh", headings, rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", NlsweepWarning)
+    sections = [baselines, cliffs, paths, running_sums, schemes, high_order, scaling]
+    for section in [s for s in sections if s.__name__ in sys.argv] or sections:
+        section()

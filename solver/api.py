@@ -1,0 +1,51 @@
+"""`solve`: one run from keywords."""
+
+import inspect
+import warnings
+from dataclasses import MISSING
+from typing import Any
+
+from .checks import faults_in
+from .errors import InputError, NlsweepWarning
+from .parameters import PARAMETERS, read_case
+from .plan import KERNEL_MASS_TOLERANCE, Plan
+from .run import Solution, run
+from .stability import Range
+
+
+def solve(**parameters: Any) -> Solution:
+    """Solve ∂t ρ + ∂x f(ρ, μ∗ρ) = source once. docs/sweep-file.md describes the keywords.
+
+    Raises InputError, listing all that is wrong with the input, and DivergedError if the
+    solution blows up. What is merely doubtful gives one NlsweepWarning.
+    """
+    case, faults = read_case(parameters)
+    faults += faults_in(case, unread=frozenset(fault.key for fault in faults))
+    if faults:
+        raise InputError(*faults)
+    plan = Plan(case)
+    solution = run(plan)
+    doubts = plan.outside_theory()
+    if not solution.cfl_ok and plan.bound.limit:
+        doubts.append(plan.bound_breach(solution.steps, Range(solution.rho_min, solution.rho_max)))
+    if abs(solution.kernel_mass - 1) > KERNEL_MASS_TOLERANCE:
+        doubts.append(
+            f"the mesh does not resolve the kernel (kernel_mass = {solution.kernel_mass:.3g}), "
+            "so use more cells or kernel_weights: integral"
+        )
+    if doubts:
+        warnings.warn("; ".join(doubts), NlsweepWarning, stacklevel=2)
+    return solution
+
+
+solve.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if parameter.default is MISSING else parameter.default,
+        )
+        for name, parameter in PARAMETERS.items()
+    ],
+    return_annotation=Solution,
+)

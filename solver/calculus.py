@@ -1,0 +1,138 @@
+"""Derivatives, polynomial degrees and break points of formulas."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from . import trees
+from .expression import parse
+from .trees import ONE, ZERO, Array, Tree
+
+_SLOPES = {
+    "sin": "cos(u)",
+    "cos": "-sin(u)",
+    "tan": "1/cos(u)**2",
+    "sinh": "cosh(u)",
+    "cosh": "sinh(u)",
+    "tanh": "1 - tanh(u)**2",
+    "asin": "1/sqrt(1 - u**2)",
+    "acos": "-1/sqrt(1 - u**2)",
+    "atan": "1/(1 + u**2)",
+    "asinh": "1/sqrt(u**2 + 1)",
+    "acosh": "1/sqrt(u**2 - 1)",
+    "atanh": "1/(1 - u**2)",
+    "exp": "exp(u)",
+    "expm1": "exp(u)",
+    "log": "1/u",
+    "log1p": "1/(1 + u)",
+    "log2": "1/(u*log(2))",
+    "log10": "1/(u*log(10))",
+    "sqrt": "0.5/sqrt(u)",
+    "cbrt": "1/(3*cbrt(u)**2)",
+    "erf": "2/sqrt(pi)*exp(-u**2)",
+    "abs": "where(u < 0, -1, 1)",
+    "neg": "-1",
+}
+_BREAK_SAMPLES = 4097
+
+
+def derivative(tree: Tree, name: str) -> Tree:
+    """The derivative by `name`, away from jumps."""
+    if not trees.operands(tree):
+        return ONE if tree == ("var", name) else ZERO
+    operation, *parts = tree
+    slopes = [derivative(part, name) for part in parts]
+    if all(slope == ZERO for slope in slopes):
+        return ZERO
+    if operation in _SLOPES:
+        return _times(trees.substitute(parse(_SLOPES[operation]).tree, "u", parts[0]), slopes[0])
+    match operation:
+        case "add":
+            return _plus(*slopes)
+        case "sub":
+            return _plus(slopes[0], _times(trees.number(-1), slopes[1]))
+        case "mul":
+            return _plus(_times(slopes[0], parts[1]), _times(parts[0], slopes[1]))
+        case "div":
+            return ("div", _plus(slopes[0], _times(("neg", tree), slopes[1])), parts[1])
+        case "pow":
+            base, power = parts
+            lower = trees.number(power[1] - 1) if power[0] == "num" else ("sub", power, ONE)
+            by_base = _times(_times(power, ("pow", base, lower)), slopes[0])
+            return _plus(by_base, _times(("mul", tree, ("log", base)), slopes[1]))
+        case "min" | "max":
+            return ("where", ("le" if operation == "min" else "ge", *parts), *slopes)
+        case "where":
+            return ("where", parts[0], *slopes[1:])
+    return ZERO
+
+
+def _plus(p: Tree, q: Tree) -> Tree:
+    return q if p == ZERO else p if q == ZERO else ("add", p, q)
+
+
+def _times(p: Tree, q: Tree) -> Tree:
+    if ZERO in (p, q):
+        return ZERO
+    return q if p == ONE else p if q == ONE else ("mul", p, q)
+
+
+def degree(tree: Tree, name: str) -> float:
+    """The degree as a polynomial in `name`; infinite if it is none."""
+    if not trees.operands(tree):
+        return float(tree == ("var", name))
+    degrees = [degree(part, name) for part in tree[1:]]
+    match tree:
+        case _ if not any(degrees):
+            return 0
+        case ("add" | "sub" | "neg", *_):
+            return max(degrees)
+        case ("mul", *_):
+            return sum(degrees)
+        case ("div", *_) if degrees[1] == 0:
+            return degrees[0]
+        case ("pow", _, ("num", power)) if power > 0 and power.is_integer():
+            return float(degrees[0] * power)
+        case ("where", *_) if degrees[0] == 0:
+            return max(degrees)
+    return math.inf
+
+
+def break_points(
+    tree: Tree, name: str, low: float, high: float, values: Mapping[str, float]
+) -> Array:
+    """Where between `low` and `high` the formula switches from one branch to another."""
+    found = np.empty(0)
+    for switch in dict.fromkeys(filter(None, map(_switch, trees.subtrees(tree)))):
+        if trees.names(switch) - set(values) != {name}:
+            continue
+        others = [side for side in switch[1:] if side != ("var", name)]
+        if switch[0] == "lt" and len(others) == 1 and name not in trees.names(others[0]):
+            points = trees.evaluate(others[0], values).reshape(1)
+        else:
+            # Earlier points join the samples, so that abs(x - c) < tiny is seen at c.
+            samples = np.union1d(np.linspace(low, high, _BREAK_SAMPLES), found)
+            points = _bisect(switch, name, samples, values)
+        found = np.union1d(found, points[(points > low) & (points < high)])
+    return found
+
+
+def _switch(node: Tree) -> Tree | None:
+    """A piecewise constant formula that changes where `node` jumps or bends."""
+    if node[0] in trees.COMPARISONS or node[0] in ("min", "max"):
+        return ("lt", *node[1:])
+    if node[0] in ("abs", "sign"):
+        return ("lt", node[1], ZERO)
+    return node if node[0] in ("floor", "ceil") else None
+
+
+def _bisect(switch: Tree, name: str, samples: Array, values: Mapping[str, float]) -> Array:
+    branch = trees.evaluate(switch, {**values, name: samples})
+    changes = np.flatnonzero(np.abs(np.diff(np.nan_to_num(branch, posinf=0, neginf=0))) > 0)
+    low, high = samples[changes], samples[changes + 1]
+    for _ in range(52 if changes.size else 0):
+        middle = (low + high) / 2
+        same = trees.evaluate(switch, {**values, name: middle}) == branch[changes]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high

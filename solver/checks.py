@@ -1,0 +1,63 @@
+"""Checks that need several parameters at once, each with the parameters that it reads.
+
+A sweep runs each once for every combination of those, not once a case.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from . import convolution, kernels
+from .errors import Fault, InputError
+from .model import model_of
+from .parameters import PARAMETERS, Case
+from .plan import Plan, check_combination, check_times
+from .sampling import initial_data
+from .stencil import stencil_of
+
+
+class Check(NamedTuple):
+    run: Callable[[Case], object]
+    reads: frozenset[str]
+
+
+def _support(case: Case) -> None:
+    kernels.kernel_of(case)
+
+
+def _kernel(case: Case) -> None:
+    try:
+        kernel = kernels.kernel_of(case)
+    except InputError:
+        return  # the check of the support tells
+    weights = kernel and kernels.weights(kernel, case.dx, case.kernel_weights, case.scheme)
+    if case.convolution == "running":
+        stencil = stencil_of(model_of(case), weights, case.cells, case.scheme, fold=False)
+        for part in filter(None, (stencil.centre_sum, stencil.face_sum)):
+            convolution.choose_path(part.weights, len(part.writes), "running")
+
+
+def _check(run: Callable[[Case], object], reads: str) -> Check:
+    return Check(run, frozenset(reads.split()))
+
+
+_MESH = "domain cells constants "
+CHECKS = (
+    _check(check_times, "times t_end cells"),
+    _check(check_combination, "scheme numerical_flux sampling kernel_weights alpha dt_ratio"),
+    _check(_support, _MESH + "kernel support"),
+    _check(_kernel, _MESH + "kernel support kernel_weights scheme convolution"),
+    _check(initial_data, _MESH + "initial sampling"),
+    Check(Plan, frozenset(PARAMETERS) - {"theta", "limiter", "slope_cap", "convolution", "times"}),
+)
+
+
+def faults_in(case: Case, unread: frozenset[str] = frozenset()) -> list[Fault]:
+    """What all the checks find, but for those that need a parameter in `unread`."""
+    faults: list[Fault] = []
+    for check in CHECKS:
+        try:
+            if not check.reads & unread:
+                check.run(case)
+        except InputError as error:
+            faults += error.faults
+    return list(dict.fromkeys(faults))

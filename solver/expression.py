@@ -1,0 +1,199 @@
+"""A user's formula, parsed against a list of what is allowed and never executed."""
+
+import ast
+import math
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, reduce
+
+from . import limits, trees
+from .errors import InputError, shown, suggest
+from .text import plain
+from .trees import ONE, ZERO, Tree
+
+_NUMBERS = {"pi": math.pi, "inf": math.inf, "e": math.e}
+_MODULES = {"np", "numpy", "math"}
+_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
+_COMPARISONS = {
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+}
+_SYNONYMS = {
+    **{f"arc{name}": f"a{name}" for name in "sin cos tan sinh cosh tanh".split()},
+    **{"ln": "log", "fabs": "abs", "absolute": "abs", "power": "pow"},
+    **{"minimum": "min", "maximum": "max"},
+}
+_ARGUMENTS = dict.fromkeys(trees.UNARY, 1) | {
+    **{"min": 2, "max": 2, "pow": 2, "mod": 2},
+    **{"where": 3, "box": 3, "clip": 3},
+}
+FUNCTIONS = frozenset(_ARGUMENTS) | frozenset(_SYNONYMS)
+RESERVED = FUNCTIONS | frozenset(_NUMBERS) | _MODULES
+_TOO_DEEP = f"the expression nests deeper than the limit of {limits.EXPRESSION_DEPTH}; simplify it"
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Two expressions are equal if they differ in spelling alone."""
+
+    tree: Tree
+    text: str = field(compare=False)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return trees.names(self.tree)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.tree)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A cached hash must not travel: those of strings differ between processes.
+        return parse, (self.text,)
+
+
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Expression:
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} "
+            "characters; shorten it"
+        )
+    text = plain(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            # A "#" would silently cut the rest off as a comment.
+            body = ast.parse(text.replace("^", "**").replace("#", "?"), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise InputError(_TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise InputError(_TOO_DEEP) from None
+        raise InputError(
+            f"cannot read {shown(text)}; check its brackets, and write products with *, as in 2*x"
+        ) from None
+    return Expression(_Converter().convert(body, 0), text)
+
+
+class _Converter:
+    """Python's syntax tree to ours."""
+
+    def __init__(self) -> None:
+        self.nodes = 0
+
+    def convert(self, node: ast.expr, depth: int) -> Tree:
+        # Operands that an expansion uses twice are converted twice, so this bounds the real size.
+        self.nodes += 1
+        if depth > limits.EXPRESSION_DEPTH or self.nodes > 2 * limits.EXPRESSION_LENGTH:
+            raise InputError(_TOO_DEEP)
+        depth += 1
+        match node:
+            case ast.Constant(int() | float() as value) if not isinstance(value, bool):
+                if not abs(value) <= 1.79e308:
+                    raise InputError("a number is too large; the largest is about 1e308")
+                return trees.number(value)
+            case ast.Name() | ast.Attribute():
+                name = _name(node)
+                return trees.number(_NUMBERS[name]) if name in _NUMBERS else ("var", name)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.convert(operand, depth)
+            case ast.UnaryOp(ast.USub(), operand):
+                return _folded("neg", self.convert(operand, depth))
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return _folded("eq", self.convert(operand, depth), ZERO)
+            case ast.BinOp(p, ast.Mod(), q):
+                return self.call("mod", [p, q], depth)
+            case ast.BinOp(p, ast.BitAnd() | ast.BitOr() as op, q):
+                return self.logic(isinstance(op, ast.BitAnd), [p, q], depth)
+            case ast.BinOp(p, op, q) if type(op) in _ARITHMETIC:
+                return _folded(
+                    _ARITHMETIC[type(op)], self.convert(p, depth), self.convert(q, depth)
+                )
+            case ast.BoolOp(op, parts):
+                return self.logic(isinstance(op, ast.And), parts, depth)
+            case ast.Compare(first, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
+                if any(_is_bitwise(part) for part in (first, *rest)):
+                    raise InputError("& and | bind tighter than <; write (x > 0) & (x < 1)")
+                depth += len(ops)
+                tests = [
+                    (_COMPARISONS[type(op)], self.convert(p, depth), self.convert(q, depth))
+                    for op, p, q in zip(ops, [first, *rest], rest, strict=False)
+                ]
+                return reduce(lambda p, q: _folded("mul", p, q), [_folded(*t) for t in tests])
+            case ast.IfExp(test, p, q):
+                return self.call("where", [test, p, q], depth)
+            case ast.Call(ast.Name() | ast.Attribute() as function, arguments, []):
+                return self.call(_name(function), arguments, depth)
+            case ast.Tuple():
+                raise InputError("a comma is not allowed here; write decimals with a point, as 0.5")
+        raise InputError(
+            f"{type(node).__name__} syntax is not allowed in an expression; use numbers, names, "
+            "arithmetic, comparisons and functions, and write products with *"
+        )
+
+    def logic(self, all_of: bool, parts: list[ast.expr], depth: int) -> Tree:
+        tests = [_folded("ne", self.convert(part, depth + len(parts)), ZERO) for part in parts]
+        return reduce(lambda p, q: _folded("min" if all_of else "max", p, q), tests)
+
+    def call(self, name: str, arguments: list[ast.expr], depth: int) -> Tree:
+        name = _SYNONYMS.get(name, name)
+        if name not in _ARGUMENTS:
+            raise InputError(
+                f"unknown function {shown(name)} (a product needs a *); {suggest(name, _ARGUMENTS)}"
+            )
+        many = name in ("min", "max") and len(arguments) > 2
+        if len(arguments) != _ARGUMENTS[name] and not many:
+            raise InputError(f"{name} takes {_ARGUMENTS[name]} argument(s), not {len(arguments)}")
+
+        def argument(index: int) -> Tree:
+            return self.convert(arguments[index], depth + len(arguments) - 1)
+
+        if name == "box":
+            inside = (
+                _folded("ge", argument(0), argument(1)),
+                _folded("lt", argument(0), argument(2)),
+            )
+            return _folded("mul", *inside)
+        if name == "mod":
+            turns = _folded("floor", _folded("div", argument(0), argument(1)))
+            return _folded("sub", argument(0), _folded("mul", argument(1), turns))
+        if name == "clip":
+            return _folded("min", _folded("max", argument(0), argument(1)), argument(2))
+        parts = [argument(index) for index in range(len(arguments))]
+        return reduce(lambda p, q: _folded(name, p, q), parts) if many else _folded(name, *parts)
+
+
+def _is_bitwise(node: ast.expr) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
+
+
+def _name(node: ast.expr) -> str:
+    match node:
+        case ast.Name(name):
+            return name
+        case ast.Attribute(ast.Name(module), name) if module in _MODULES and name in RESERVED:
+            return name
+        case ast.Attribute(ast.Name(module), name) if module in _MODULES:
+            raise InputError(f"unknown function {shown(name)}; {suggest(name, _ARGUMENTS)}")
+    raise InputError("attributes are not allowed in an expression, except as in np.sin")
+
+
+def _folded(operation: str, *operands: Tree) -> Tree:
+    """The node, worked out at once if it is all numbers."""
+    tree = (operation, *operands)
+    if operation == "pow" and operands[1] == ONE:
+        return operands[0]
+    if any(operand[0] != "num" for operand in operands):
+        return tree
+    value = float(trees.evaluate(tree, {}))
+    if math.isnan(value) or (math.isinf(value) and all(math.isfinite(p[1]) for p in operands)):
+        numbers = ", ".join(f"{operand[1]:g}" for operand in operands)
+        raise InputError(f"{operation}({numbers}) is too large or undefined; mend the numbers")
+    return trees.number(value)

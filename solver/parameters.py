@@ -1,0 +1,179 @@
+"""Every parameter, declared once: a keyword of `solve`, a key of a sweep file, an axis of a store."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, NamedTuple
+
+from . import values
+from .data import CellAverages, Data
+from .errors import Fault, InputError, suggest
+from .expression import Expression, parse
+from .schemes import LIMITERS, NUMERICAL_FLUXES, SCHEMES
+from .text import plain
+from .values import Constants, Side, choice, formula, optional
+
+
+class Parameter(NamedTuple):
+    read: Callable[[Any], Any]
+    default: Any  # as a person would type it; MISSING if there is none
+    is_problem: bool  # the true solution depends on it
+    variables: tuple[str, ...]  # those that its expressions may use
+
+
+def _problem(read: Callable[[Any], Any], default: Any = MISSING, variables: str = "") -> Any:
+    return field(metadata={"is": Parameter(read, default, True, tuple(variables.split()))})
+
+
+def _formula(variables: str, default: Any = MISSING) -> Any:
+    return _problem(formula(*variables.split()), default, variables)
+
+
+def _numerics(read: Callable[[Any], Any], default: Any = MISSING) -> Any:
+    return field(metadata={"is": Parameter(read, default, False, ())})
+
+
+def _auto_or_positive(raw: Any) -> float | str:
+    return "auto" if values.is_word(raw, "auto") else values.positive(raw)
+
+
+@dataclass(slots=True)
+class Case:
+    """The canonical values for one run."""
+
+    flux: Expression = _formula("rho A x t")
+    kernel: Expression | Data | str = _problem(values.kernel, variables="x a b")
+    support: tuple[float | Expression, float | Expression] | None = _problem(
+        optional(values.support), None
+    )
+    convolved: Expression = _formula("rho", "rho")
+    source: Expression | None = _problem(optional(formula("rho", "A", "x", "t")), None, "rho A x t")
+    initial: Expression | Data = _problem(values.initial, variables="x")
+    domain: tuple[float, float] = _problem(values.interval)
+    boundary: tuple[Side, Side] = _problem(values.boundary, variables="t")
+    t_end: float = _problem(values.positive)
+    constants: Constants = _problem(values.constants, None)
+
+    cells: int = _numerics(values.cell_count)
+    scheme: str = _numerics(choice(SCHEMES, musclhancock="mh", firstorder="fo"), "mh")
+    numerical_flux: str = _numerics(
+        choice(["auto", *NUMERICAL_FLUXES], lf="lax-friedrichs", lxf="lax-friedrichs"), "auto"
+    )
+    limiter: str = _numerics(choice(LIMITERS), "minmod")
+    theta: float = _numerics(values.not_negative, 0.5)
+    alpha: float = _numerics(values.not_negative, 0.16)
+    dt_ratio: float | str = _numerics(_auto_or_positive, "auto")
+    slope_cap: tuple[float, float] | None = _numerics(optional(values.slope_cap), None)
+    sampling: str = _numerics(choice(["average", "point"]), "average")
+    kernel_weights: str = _numerics(choice(["auto", "point", "integral"]), "auto")
+    convolution: str = _numerics(choice(["auto", "direct", "fft", "running"]), "auto")
+    times: tuple[float, ...] = _numerics(values.times, None)
+
+    @property
+    def dx(self) -> float:
+        return (self.domain[1] - self.domain[0]) / self.cells
+
+    @property
+    def flux_name(self) -> str:
+        return flux_name(self.scheme, self.numerical_flux)
+
+    @property
+    def output_times(self) -> tuple[float, ...]:
+        return output_times(self.times, self.t_end)
+
+    def constants_in(self, *parts: Any) -> Constants:
+        """The constants that `parts` use: caches are keyed on no others."""
+        if not self.constants:
+            return ()
+        used = values.names_in(parts)
+        return tuple(item for item in self.constants if item[0] in used)
+
+
+PARAMETERS: dict[str, Parameter] = {item.name: item.metadata["is"] for item in fields(Case)}
+DEFAULTS = {
+    name: parameter.read(parameter.default)
+    for name, parameter in PARAMETERS.items()
+    if parameter.default is not MISSING
+}
+# For parameters that cannot be read, so that the others can still be checked.
+STAND_INS = {
+    name: PARAMETERS[name].read(raw)
+    for name, raw in dict(
+        flux="rho", kernel=1, initial=0, domain=(0, 1), boundary="periodic", t_end=1, cells=16
+    ).items()
+}
+# The parameters on which it depends whether others matter.
+DECIDING = (
+    "scheme",
+    "numerical_flux",
+    *(n for n, p in PARAMETERS.items() if p.variables),
+    "support",
+)
+
+
+def flux_name(scheme: str, numerical_flux: str) -> str:
+    return SCHEMES[scheme].default_flux if numerical_flux == "auto" else numerical_flux
+
+
+def output_times(times: tuple[float, ...], t_end: float) -> tuple[float, ...]:
+    return times if times and times[-1] == t_end else (*times, t_end)
+
+
+def relevant(given: Mapping[str, Any]) -> set[str]:
+    """The parameters and constants that affect a run, from the values of those in DECIDING."""
+    names = set(PARAMETERS) - {"constants"}
+    if not SCHEMES[given["scheme"]].has_slopes:
+        names -= {"theta", "limiter", "slope_cap"}
+    if flux_name(given["scheme"], given["numerical_flux"]) != "lax-friedrichs":
+        names.remove("alpha")
+    if given["kernel"] == "local":
+        names -= {"support", "kernel_weights", "convolution"}
+    used = values.names_in(tuple(given[name] for name in DECIDING if name in names))
+    return names | (used - values.VARIABLES)
+
+
+def parameter_name(typed: object) -> str:
+    """The name that a key stands for: θ is theta, and T-End is t_end."""
+    name = plain(str(typed))
+    spelled = name.lower().replace("-", "_").replace(" ", "_")
+    return spelled if spelled in PARAMETERS else name
+
+
+def read_case(keywords: Mapping[str, Any]) -> tuple[Case, list[Fault]]:
+    """The keywords of `solve` as a case, and the faults of those that cannot be read."""
+    read, faults, seen = dict(DEFAULTS), [], set()
+    for typed, raw in keywords.items():
+        name = parameter_name(typed)
+        if name in seen:
+            faults.append(Fault(name, "given twice; keep one"))
+        elif name not in PARAMETERS:
+            faults.append(Fault(name, f"unknown parameter; {suggest(name, PARAMETERS)}"))
+        else:
+            try:
+                read[name] = PARAMETERS[name].read(raw)
+            except InputError as error:
+                faults += error.under(name)
+        seen.add(name)
+    if isinstance(read.get("initial"), CellAverages):
+        read.setdefault("cells", read["initial"].rho.size)
+    faults += [missing(name) for name in PARAMETERS if name not in read and name not in seen]
+    if not any(fault.key == "constants" for fault in faults):
+        for name, value in read.items():
+            faults += unknown_names(name, value, set(dict(read["constants"])))
+    return Case(**STAND_INS | read), faults
+
+
+def missing(name: str) -> Fault:
+    return Fault(name, "missing, and it has no default; give it")
+
+
+def unknown_names(name: str, value: Any, constants: set[str]) -> list[Fault]:
+    allowed = [*PARAMETERS[name].variables, *sorted(constants)]
+    hints = [*allowed, "pi", *([*values.NAMED_KERNELS, "local"] if name == "kernel" else [])]
+    return [
+        Fault(name, f"unknown name '{word}' (define it under constants); {suggest(word, hints)}")
+        for word in sorted(values.names_in(value) - set(allowed))
+    ]
+
+
+def kernel_formula(kernel: Expression | Data | str) -> Expression | Data:
+    return parse(values.NAMED_KERNELS[kernel]) if isinstance(kernel, str) else kernel

@@ -1,0 +1,50 @@
+"""Problems and expected values that several tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+SUPPORTS = {"upstream": [0, 0.25], "centered": [-0.125, 0.125], "downstream": [-0.25, 0]}
+
+SMOOTH = {
+    "flux": "rho*(1-rho)*(1-A)",
+    "kernel": "((x-a)*(b-x))**2.5",
+    "support": [-0.25, 0],
+    "initial": "0.5 + 0.4*sin(pi*x)",
+    "domain": [-1, 1],
+    "boundary": "periodic",
+    "t_end": 0.15,
+}
+BLOCKS = SMOOTH | {
+    "initial": "0.5*box(x, -2.8, -1.8) + 0.75*box(x, -1.2, -0.2) + 0.75*box(x, 0.6, 1)"
+    " + box(x, 1.5, inf)",
+    "domain": [-3, 3],
+    "boundary": "absorbing",
+    "t_end": 2.5,
+}
+STEPS = {
+    "flux": "rho*(1-A)",
+    "kernel": "((x-a)*(b-x))**3",
+    "support": [-0.25, 0],
+    "initial": "0.25*box(x, -0.9, 0.1) + 0.5*box(x, 0.1, 0.3)",
+    "domain": [-1.5, 1.5],
+    "boundary": "absorbing",
+    "t_end": 0.5,
+}
+
+
+def truth(support, cells):
+    """Cell averages of the smooth problem's true solution."""
+    fine = np.array(json.loads((DATA / "smooth_truth.json").read_text())[support])
+    return fine.reshape(cells, -1).mean(axis=1)
+
+
+def l1(solution, expected):
+    return solution.dx * np.abs(solution.rho - expected).sum()
+
+
+def orders(errors):
+    return np.log2(np.divide(errors[:-1], errors[1:]))
