@@ -3,19 +3,13 @@
 
 nlsweep:
   workers: null  # local processes, one thread each; null is one a CPU. --workers overrides it
+  queue: null    # slurm, pbs or sge submits jobs instead, as described under jobqueue
+  dashboard-port: null  # a loopback port for the local cluster's dashboard; needs bokeh
+  connect-timeout: 5s   # for --scheduler
+  jobs: 4        # how many; [least, most] adapts the number to the work
 
-distributed:
-  scheduler:
-    allowed-failures: 3  # workers that may die on one task before it fails
-  comm:
-    timeouts:
-      connect: 30s
-
-# For a cluster that you start with dask-jobqueue and then give to --scheduler.
-# `SLURMCluster()` reads this section if DASK_CONFIG names this file.
 jobqueue:
-  slurm:
+  slurm:         # or pbs or sge; any option of dask-jobqueue
     cores: 8
-    processes: 8  # as many as cores: one thread each
     memory: 16GB
     walltime: "01:00:00"

@@ -5,7 +5,8 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,8 +21,9 @@ from .sweep.names import DIVERGED, FAILED, STATUSES
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .sweep.sweep import Sweep
+
 CASES_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_LISTED_CASES = 20
 _LOG_SECONDS = 10
 _TEMPLATE = """\
 # A sweep to edit. Run it with `nlsweep run FILE`; the results are named after the file.
@@ -68,11 +70,13 @@ def run(
         Path | None, Option(help="Dask configuration.", show_default="./dask_config.yaml")
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the store.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the work, and do none.")] = False,
+    report: Annotated[Path | None, Option(help="Also write a report to this folder.")] = None,
 ) -> None:
     """Solve a sweep's cases and store the results."""
     from nlsweep.solver.errors import InputError
 
-    from . import load_sweep, run_sweep
+    from . import load_sweep
 
     if (workers is not None) + (scheduler is not None) + serial > 1:
         raise InputError("give only one of --workers, --scheduler and --serial")
@@ -82,17 +86,38 @@ def run(
     if output is None and Path(loaded.name).name != loaded.name:
         raise InputError(f"the sweep's name {loaded.name!r} is no file name; give -o STORE")
     store = (output or Path(f"{loaded.name}.zarr")).expanduser()
-    with ExitStack() as stack:
-        client = None
-        if not serial:
-            from .running.cluster import connect
+    if dry_run:
+        _print_estimate(loaded, store, overwrite)
+        return
+    from .analysis.trust import trust_warnings
+    from .running.cluster import connect
+    from .running.run import run_on
 
-            client = stack.enter_context(connect(workers, scheduler, dask_config))
-        progress = stack.enter_context(_progress())
-        results = run_sweep(
-            loaded, store, client, serial=serial, overwrite=overwrite, progress=progress
-        )
+    cluster = None if serial else partial(connect, workers, scheduler, dask_config)
+    with _progress() as progress:
+        results = run_on(loaded, store, cluster, overwrite, progress)
+    for doubt in trust_warnings(results):
+        _show_warning(doubt)
+    if report:
+        from .output.report import write_report
+
+        typer.echo(write_report(results, report))
     _summarise(store, results)
+
+
+def _print_estimate(sweep: "Sweep", store: Path, overwrite: bool) -> None:
+    from .running.estimate import estimate
+
+    found = estimate(sweep, store, overwrite)
+    for index, done, past in zip(found.cases.tolist(), found.done, found.past_bound, strict=True):
+        print(
+            sweep.grid.describe(index) + "  [done]" * int(done) + "  [past the bound]" * int(past)
+        )
+    typer.echo(
+        f"{found.cases.size:,} cases: {found.done.sum():,} already done, "
+        f"{found.past_bound.sum():,} past the time-step bound\n"
+        f"estimated: {found.cpu_seconds:.2g} s of CPU time, {found.disk_bytes / 1e6:.2g} MB of disk"
+    )
 
 
 @app.command()
@@ -136,22 +161,18 @@ def _summarise(store: Path, results: "xr.Dataset") -> None:
     """Print the state of the planned cases, and exit with 1 if any failed."""
     import numpy as np
 
-    dims = results["status"].dims
-    states = results["status"].to_numpy()
-    if "planned" in results:
-        states = np.where(results["planned"].to_numpy() == 1, states, -1)
+    dims, messages = results["status"].dims, results["message"].to_numpy()
+    axes = [results[dim].to_numpy() for dim in dims]
+    states = np.where(results["planned"] == 1, results["status"], -1)
     counts = {word: int((states == state).sum()) for state, word in enumerate(STATUSES)}
     tally = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     typer.echo(f"{store}: {tally}")
     for state in (DIVERGED, FAILED):
         cases = np.argwhere(states == state)
-        for index in cases[:_LISTED_CASES]:
-            case = results.isel(dict(zip(dims, index, strict=True)))
-            labels = " ".join(f"{dim}={case[dim].to_numpy()}" for dim in dims)
-            message = str(case["message"].to_numpy()) if "message" in case else ""
+        for index in cases:
+            labels = " ".join(f"{dims[n]}={axes[n][at]}" for n, at in enumerate(index))
+            message = messages[tuple(index)]
             typer.echo("  " + ": ".join(filter(None, (STATUSES[state], labels, message))))
-        if len(cases) > _LISTED_CASES:
-            typer.echo(f"  and {len(cases) - _LISTED_CASES:,} more {STATUSES[state]}")
     if counts["failed"]:
         raise typer.Exit(CASES_FAILED)
 

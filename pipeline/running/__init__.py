@@ -1,0 +1,1 @@
+"""From cases to tasks, and from their results to the store."""

@@ -1,12 +1,15 @@
-"""A Dask client: of worker processes on this machine, or of a scheduler that already runs."""
+"""A Dask client: of worker processes on this machine, of a batch queue, or of a scheduler that already runs."""
 
 import asyncio
 import json
 import logging
 import os
 import signal
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from nlsweep.solver.errors import InputError, shown
+
+from .queues import queue_cluster, submit_jobs
 
 DEFAULT_CONFIG = Path("dask_config.yaml")
 _LOOPBACK = "127.0.0.1"
@@ -36,11 +41,42 @@ def connect(
     """
     if workers is not None and scheduler is not None:
         raise InputError("a scheduler has its own workers; give workers or scheduler, not both")
-    with (
-        dask.config.set(_settings(dask_config)),
-        _local(workers) if scheduler is None else _remote(os.fspath(scheduler)) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_settings(dask_config)))
+        if scheduler is not None:
+            yield stack.enter_context(_remote(os.fspath(scheduler)))
+        elif workers is None and dask.config.get("nlsweep.queue", None):
+            cluster = stack.enter_context(queue_cluster())
+            submit_jobs(cluster)
+            yield stack.enter_context(Client(cluster, set_as_default=False))
+        else:
+            stack.enter_context(_main_left_alone())
+            yield stack.enter_context(_local(workers))
+
+
+@contextmanager
+def _main_left_alone() -> Iterator[None]:
+    """A new process runs the user's script again, unless that is named as a package's main is."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches every process of the terminal. Those started in here inherit deafness to it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # which would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _settings(source: str | os.PathLike[str] | None) -> dict[str, Any]:
@@ -74,28 +110,24 @@ def _local(workers: int | None) -> Iterator[Client]:
         workers = dask.config.get("nlsweep.workers", None)
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers: {shown(workers)} is no count; give a whole number from 1")
-    cluster = LocalCluster(
-        n_workers=workers or CPU_COUNT,
-        threads_per_worker=1,
-        processes=True,
-        host=_LOOPBACK,
-        # Dask serves HTTP even without a dashboard; this keeps it on a free loopback port.
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.ERROR,
-    )
-    with cluster, Client(cluster, set_as_default=False) as client:
-        client.run(_ignore_interrupts)
-        try:
-            yield client
-        except BaseException:
-            cluster.sync(_stop_workers, cluster)
-            raise
-
-
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of the terminal, but only the launcher should act on it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    port = dask.config.get("nlsweep.dashboard-port", None)
+    with ExitStack() as stack:
+        # A lost batch is split and tried again, so Dask need not kill more workers with it.
+        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
+        with _interrupts_blocked():
+            cluster = LocalCluster(
+                n_workers=workers or CPU_COUNT,
+                threads_per_worker=1,
+                processes=True,
+                host=_LOOPBACK,
+                # Dask serves HTTP even without a dashboard; this keeps it on loopback.
+                dashboard_address=f"{_LOOPBACK}:{port or 0}",
+                scheduler_kwargs={"dashboard": bool(port)},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            stack.callback(cluster.sync, _stop_workers, cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:
@@ -106,11 +138,12 @@ async def _stop_workers(cluster: LocalCluster) -> None:
 
 def _remote(scheduler: str) -> Client:
     path = Path(scheduler).expanduser()
+    patience = dask.config.get("nlsweep.connect-timeout", "5s")
     try:
         # The file is read here: Dask would wait for ever for a missing one.
         is_address = ":" in scheduler and not path.is_file()
         address = scheduler if is_address else json.loads(path.read_bytes())["address"]
-        return Client(str(address), set_as_default=False)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        return Client(str(address), set_as_default=False, timeout=patience)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         remedy = "give a running scheduler's tcp://HOST:PORT or its scheduler file"
         raise InputError(f"cannot reach the scheduler {scheduler} ({error}); {remedy}") from error

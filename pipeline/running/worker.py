@@ -1,0 +1,147 @@
+"""What runs on a worker: a batch of cases. It needs no files, xarray or Zarr."""
+
+import functools
+import math
+import pickle
+import platform
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import nlsweep.solver
+from nlsweep.solver.errors import DivergedError, InputError
+from nlsweep.solver.native.cache import digest_of_files
+from nlsweep.solver.parameters import Case
+from nlsweep.solver.plan import Plan
+from nlsweep.solver.run import run
+from nlsweep.solver.schemes import SCHEMES
+from nlsweep.solver.transfer import transfer
+from nlsweep.solver.trees import Array
+from nlsweep.solver.workspace import workspace_for
+
+from ..sweep.grid import make_case
+from ..sweep.names import DIVERGED, DONE, FAILED, MEASURED, OPTIONAL
+
+REPORTED = (*MEASURED, *OPTIONAL)
+_HOLDING_SECONDS = 1.0  # the longest that finished results wait for the rest of their batch
+
+CODE_DIGEST = digest_of_files([*Path(nlsweep.solver.__file__).parent.rglob("*.py"), Path(__file__)])
+
+
+class Job(NamedTuple):
+    fixed: dict[str, Any]
+    columns: dict[str, list[Any]]
+    count: int  # type: ignore[assignment]
+    repeats: int
+    is_reference: bool
+
+
+class Outcome(NamedTuple):
+    """Results for the first cases of a job. The rest are to be sent again."""
+
+    statuses: list[int]
+    messages: list[str]
+    numbers: Array  # a row a case, as in REPORTED
+    solutions: list[Array | None]  # the snapshots, then the initial data
+    cpu_model: str
+
+
+class Cancelled(BaseException):
+    """Nobody waits for this batch any more."""
+
+
+@functools.cache
+def _cpu_model() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":", 1)[1].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or platform.machine() or "unknown"
+
+
+def failure(count: int, message: str) -> Outcome:
+    numbers = np.full((count, len(REPORTED)), np.nan)
+    return Outcome([FAILED] * count, [message] * count, numbers, [None] * count, "")
+
+
+def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outcome:
+    outcome = failure(job.count, "")
+    started = time.perf_counter()
+    for index in range(job.count):
+        begun, solved = time.perf_counter(), index
+        try:
+            plan = Plan(make_case(job.fixed | {n: c[index] for n, c in job.columns.items()}))
+            expected = 1e-9 * job.repeats * plan.steps * workspace_for(plan).step_nanoseconds
+            if index and begun - started + expected > _HOLDING_SECONDS:
+                break
+            begun = time.perf_counter()
+            solution = run(plan, job.repeats, checkpoint)
+            a, b = plan.kernel.support if plan.kernel else (math.nan, math.nan)
+            more = {
+                "wall_time": time.perf_counter() - begun,
+                "repeats": job.repeats,
+                "kernel_cells": (b - a) / plan.dx,
+                "reference_error": (
+                    _own_error(plan.case, solution.rho, checkpoint)
+                    if job.is_reference
+                    else math.nan
+                ),
+            }
+            outcome.numbers[index] = [
+                more[n] if n in more else getattr(solution, n) for n in REPORTED
+            ]
+            outcome.solutions[index] = np.concatenate([solution.snapshots, plan.initial[None]])
+            outcome.statuses[index] = DONE
+        except DivergedError as error:
+            outcome.statuses[index], outcome.messages[index] = DIVERGED, str(error)
+            outcome.numbers[index, [REPORTED.index("dt"), REPORTED.index("cfl_ok")]] = (
+                error.dt,
+                error.cfl_ok,
+            )
+        except Exception as error:
+            outcome.messages[index] = f"{type(error).__name__}: {error}"
+        solved = index + 1
+    statuses, messages, numbers, solutions, _ = outcome
+    return Outcome(
+        statuses[:solved], messages[:solved], numbers[:solved], solutions[:solved], _cpu_model()
+    )
+
+
+def _own_error(case: Case, rho: Array, checkpoint: Callable[[], None]) -> float:
+    """Richardson's estimate, at the order that two coarser runs show."""
+    gaps = []
+    try:
+        for _ in range(2):
+            case = replace(case, cells=max(1, case.cells // 2), times=())
+            coarse = run(Plan(case), 1, checkpoint).rho
+            gaps.append(
+                case.dx * float(np.abs(coarse - transfer(rho, case.cells, case.sampling)).sum())
+            )
+            rho = coarse
+    except (DivergedError, InputError):
+        return math.nan
+    gain = min(max(gaps[1] / (gaps[0] or 1), math.sqrt(2)), 2.0 ** SCHEMES[case.scheme].order)
+    return gaps[0] / (gain - 1)
+
+
+def solve_on_worker(payload: bytes) -> bytes:
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+
+    def checkpoint() -> None:
+        if task is not None and task.state == "cancelled":
+            raise Cancelled
+
+    try:
+        job = pickle.loads(payload)
+    except Exception as error:
+        return pickle.dumps(f"a worker cannot load the case: {type(error).__name__}: {error}")
+    try:
+        return pickle.dumps(solve_batch(job, checkpoint))
+    except Cancelled:
+        return pickle.dumps(failure(0, ""))

@@ -1,0 +1,103 @@
+"""A stored sweep and a new one as a single sweep that holds both."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nlsweep.solver.errors import InputError
+from nlsweep.solver.parameters import relevant
+
+from ..sweep.grid import Axis, Grid, Indices
+from ..sweep.spelling import Label, labels_for, spelled
+from ..sweep.sweep import Sweep
+
+WAYS_OUT = "write to another store with -o, or start afresh with --overwrite"
+
+
+def _conflict(text: str) -> InputError:
+    return InputError(f"{text}; change it back, {WAYS_OUT}")
+
+
+def _difference(name: str, old: Any, new: Any) -> str:
+    if spelled(old) == spelled(new):
+        return f"the contents of {name} ({spelled(new)}) differ from those in the store"
+    return f"{name} is {spelled(new)}, but {spelled(old)} in the store"
+
+
+def _merge_axis(name: str, grids: tuple[Grid, Grid]) -> tuple[Axis, list[Indices]]:
+    """The union, and where each grid's positions lie in it."""
+    axes = [next((axis for axis in grid.axes if axis.name == name), None) for grid in grids]
+    lead = next(filter(None, axes))
+    names = list(dict.fromkeys(n for axis in filter(None, axes) for n in axis.columns))
+    points: dict[Label, tuple[Any, ...]] = {}
+    placed: list[list[Label]] = [[], []]
+    for side in sorted((0, 1), key=lambda side: axes[side] is None):
+        axis, grid, other = axes[side], grids[side], grids[1 - side]
+        for moved in set(names) & grid.swept.keys() - set(axis.columns if axis else ()):
+            raise _conflict(f"{moved} lies on another axis in the store")
+        # A constant that a sweep lacks is one that it does not use.
+        given = {n: (grid if n in grid.fixed | grid.swept else other).column(n) for n in names}
+        for at in range(len(axis) if axis else 1):
+            point = tuple(given[n][at if n in grid.swept else 0] for n in names)
+            if axis:
+                label = axis.labels[at]
+            elif point in points.values():
+                label = next(label for label, known in points.items() if known == point)
+            elif name in names:
+                label = labels_for([point[names.index(name)]])[0]
+            else:
+                label = ", ".join(f"{n}={spelled(v)}" for n, v in zip(names, point, strict=True))
+            if isinstance(label, str) != isinstance(lead.labels[0], str):
+                if isinstance(label, str):
+                    raise _conflict(f"{name} has the label {label}, where the others are numbers")
+                label = spelled(label)
+            for n, old, new in zip(names, points.setdefault(label, point), point, strict=True):
+                if old != new:
+                    text = _difference(n, old, new)
+                    raise _conflict(f"the label {name}={label} has a new meaning: {text}")
+            if side:  # the new sweep has the data itself, and the store only its digest
+                points[label] = point
+            placed[side].append(label)
+    columns = {n: [point[i] for point in points.values()] for i, n in enumerate(names)}
+    merged = Axis(name, list(points), columns).sorted()
+    position = {label: at for at, label in enumerate(merged.labels)}
+    return merged, [np.array([position[label] for label in labels]) for labels in placed]
+
+
+def merge(old: Sweep, new: Sweep) -> tuple[Sweep, Indices, Indices]:
+    """The union, and the index in it of each case of `old` and of `new`."""
+    grids = old.grid, new.grid
+    changed = [
+        _difference(name, value, new.grid.fixed[name])
+        for name, value in old.grid.fixed.items()
+        if new.grid.fixed.get(name, value) != value
+    ]
+    if changed:
+        raise _conflict("; ".join(changed))
+    names = dict.fromkeys(axis.name for grid in grids for axis in grid.axes)
+    merged = [_merge_axis(name, grids) for name in names]
+    swept = old.grid.swept | new.grid.swept
+    fixed = {n: v for n, v in (old.grid.fixed | new.grid.fixed).items() if n not in swept}
+    union = Grid(fixed, [axis for axis, _ in merged])
+    planned, indices = np.zeros(union.size, dtype=bool), []
+    for side, sweep in enumerate((old, new)):
+        grid, index = sweep.grid, np.zeros(sweep.grid.size, dtype=np.intp)
+        own = {axis.name: grid.positions(n, grid.all()) for n, axis in enumerate(grid.axes)}
+        for axis, placed in merged:
+            index = index * len(axis) + placed[side][own.get(axis.name, 0)]
+        planned[index[sweep.planned]] = True
+        indices.append(index)
+    keeps = old.profiles or new.profiles
+    return replace(new, grid=union, planned=planned, profiles=keeps), indices[0], indices[1]
+
+
+def matching_references(old: Grid, new: Grid) -> Indices:
+    """For each of the old references, an equal one among the new, or -1."""
+
+    def identity(grid: Grid, index: int) -> frozenset[tuple[str, Any]]:
+        settings = grid.settings(index)
+        return frozenset((name, settings[name]) for name in relevant(settings))
+
+    where = {identity(new, index): index for index in reversed(range(new.size))}
+    return np.array([where.get(identity(old, index), -1) for index in range(old.size)])

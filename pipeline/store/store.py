@@ -1,0 +1,157 @@
+"""A store that is open for writing: made, checked, repaired or extended to fit a sweep."""
+
+import json
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from nlsweep.solver import NUMERICS_VERSION
+from nlsweep.solver.errors import InputError
+
+from ..sweep.grid import Grid, Indices, Mask
+from ..sweep.names import DONE, ERRORS
+from ..sweep.sweep import NONE, Sweep
+from . import folder
+from .merging import WAYS_OUT, matching_references, merge
+from .profiles import Profiles
+from .table import Table
+
+_LIBRARIES = "nlsweep numpy numba dask distributed xarray zarr".split()
+COMPARED = (*ERRORS, "reference_error", "reference_cells")
+
+
+class Sheet:
+    """The cases of one grid: the sweep's own, or its references."""
+
+    def __init__(self, grid: Grid, table: Path, profiles: Path) -> None:
+        self.grid, self.table, self.profiles = grid, Table(grid, table), Profiles(grid, profiles)
+        self.has_profile: Mask = np.zeros(grid.size, dtype=bool)
+
+    @property
+    def damaged(self) -> bool:
+        return self.table.damaged or any(mesh.damaged for mesh in self.profiles.meshes.values())
+
+    def load(self) -> None:
+        self.table.load()
+        if self.profiles.folder.exists():
+            for _, found, _ in self.profiles.read(np.flatnonzero(self.table["status"] == DONE)):
+                self.has_profile[found] = True
+
+    def copy_from(self, old: "Sheet", places: Indices) -> None:
+        """Take over each old case that has a place here."""
+        kept = np.flatnonzero(places != NONE)
+        self.table.copy_from(old.table, kept, places[kept])
+        for mesh, found, data in old.profiles.read(kept[old.has_profile[kept]]):
+            new = self.profiles.meshes[mesh.cells]
+            rows = np.full((len(found), new.times.size + 1, new.cells), np.nan)
+            _, here, there = np.intersect1d(new.times, mesh.times, return_indices=True)
+            rows[:, np.r_[here, -1]] = data[:, np.r_[there, -1]]
+            new.write(places[found], rows)
+            self.has_profile[places[found]] = True
+
+
+class Store:
+    def __init__(self, sweep: Sweep, path: Path, waiting: Path | None = None) -> None:
+        self.sweep, self.path = sweep, path
+        # Solutions that are not to be kept wait out of sight until their errors are known.
+        waiting = waiting or path / folder.WORK / "waiting"
+        self.cases = Sheet(sweep.grid, path, path / "profiles" if sweep.profiles else waiting)
+        grid, home = sweep.references, path / "references"
+        self.references = Sheet(grid, home, home / "profiles") if grid else None
+        self.sheets = [self.cases, *filter(None, [self.references])]
+
+    @classmethod
+    def loaded(cls, path: Path, attributes: dict[str, Any]) -> "Store":
+        store = cls(Sweep.from_json(json.loads(attributes["sweep"])), path)
+        for sheet in store.sheets:
+            sheet.load()
+        return store
+
+
+def existing(path: Path) -> Store | None:
+    attributes = folder.read_attributes(path)
+    if attributes and attributes["numerics_version"] != NUMERICS_VERSION:
+        raise InputError(
+            f"{path} holds results of numerics version {attributes['numerics_version']}, and "
+            f"this nlsweep has version {NUMERICS_VERSION}; {WAYS_OUT}"
+        )
+    return Store.loaded(path, attributes) if attributes else None
+
+
+def open_for(
+    sweep: Sweep, path: Path, overwrite: bool, more: dict[str, str]
+) -> tuple[Store, Indices]:
+    """The store, and the index there of each case of `sweep`. The caller holds the lock."""
+    old = None if overwrite else existing(path)
+    union, old_places, places = sweep, sweep.grid.all(), sweep.grid.all()
+    if old:
+        union, old_places, places = merge(old.sweep, sweep)
+        intact = not any(sheet.damaged for sheet in old.sheets) and _root_is_whole(path)
+        if intact and old.cases.profiles.folder.exists() and union.to_json() == old.sweep.to_json():
+            old.sweep = union
+            old.cases.table.set("planned", union.grid.all(), union.planned)
+            return old, places
+    staged = folder.staging(path)
+    new = Store(union, staged, staged / "waiting")
+    _create(new, more)
+    if old:
+        _carry_over(old, new, old_places)
+    new.cases.table.set("planned", union.grid.all(), union.planned)
+    for sheet in new.sheets:
+        sheet.table.flush()
+    folder.commit(path)
+    store = Store(union, path)
+    for built, sheet in zip(new.sheets, store.sheets, strict=True):
+        sheet.table.data, sheet.has_profile = built.table.data, built.has_profile
+    return store, places
+
+
+def _root_is_whole(path: Path) -> bool:
+    root, spare = path / "zarr.json", path / folder.WORK / "root.json"
+    return root.exists() and spare.exists() and root.read_bytes() == spare.read_bytes()
+
+
+def _create(store: Store, more: dict[str, str]) -> None:
+    sweep = store.sweep
+    attributes = {
+        "name": sweep.name,
+        "format_version": folder.FORMAT_VERSION,
+        "numerics_version": NUMERICS_VERSION,
+        "errors_from": sweep.errors_from,
+        "sweep": json.dumps(sweep.to_json()),
+        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
+    }
+    root = zarr.create_group(store.path, attributes=attributes | more)
+    store.cases.table.create(root)
+    if store.references:
+        group = root.create_group("references")
+        store.references.table.create(group)
+        store.references.profiles.create(group)
+    if sweep.profiles:
+        store.cases.profiles.create(root)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(store.path)
+    if not sweep.profiles:
+        store.cases.profiles.create(root)
+
+
+def _carry_over(old: Store, new: Store, places: Indices) -> None:
+    """Copy the results, but for errors that were measured against something else."""
+    new.cases.copy_from(old.cases, places)
+    moved = places
+    if old.references and new.references:
+        moved = matching_references(old.references.grid, new.references.grid)
+        new.references.copy_from(old.references, moved)
+    valid = np.full(len(places), old.sweep.exact is not None and old.sweep.exact == new.sweep.exact)
+    if not old.sweep.exact and old.sweep.errors_from == new.sweep.errors_from:
+        was = np.where(old.sweep.targets == NONE, NONE, moved[old.sweep.targets])
+        now, grid = new.sweep.targets[places], new.sheets[-1].grid
+        runs = grid.runs(grid.all())
+        valid = (was != NONE) & (now != NONE) & (runs[was] == runs[now])
+    for name in COMPARED:
+        new.cases.table.set(name, places[~valid], np.nan)

@@ -1,0 +1,178 @@
+"""The axes of a sweep file: its sections `sweep`, `zip`, `cases` and `sample`."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nlsweep.solver import limits, values
+from nlsweep.solver.errors import InputError, shown, suggest
+from nlsweep.solver.parameters import DEFAULTS, parameter_name
+
+from .grid import Axis
+from .spelling import Label, labels_for, read_value, spelled
+from .yaml_file import Document, Where
+
+_METHOD = values.choice(["sobol", "latin-hypercube"], lhs="latin-hypercube")
+
+
+class Reader:
+    """Reads values, and notes each fault in the document instead of raising it."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.places: dict[str, Where] = {}  # where each name is first given
+        self.unread: set[str] = set()
+
+    def attempt(self, where: Where, key: str, read: Callable[[], Any]) -> Any:
+        try:
+            return read()
+        except InputError as error:
+            self.refuse(where, key, error)
+
+    def refuse(self, where: Where, key: str, text: object) -> None:
+        self.unread.add(key)
+        self.document.refuse(where, key, text)
+
+    def value(self, where: Where, name: str, raw: Any) -> Any:
+        if name == "initial" and values.is_table_path(raw) and self.document.path:
+            raw = self.document.path.parent / str(raw).strip()
+        self.places.setdefault(name, where)
+        if name == "dx":
+            return self.attempt(where, name, lambda: values.positive(raw))
+        return self.attempt(where, name, lambda: read_value(name, raw))
+
+    def entries(self, where: Where, raw: Any) -> dict[str, tuple[Where, Any]]:
+        """A mapping's values by canonical name, with those under `constants` beside the rest."""
+        found: dict[str, tuple[Where, Any]] = {}
+        if not isinstance(raw, Mapping | None):
+            self.refuse(where, str(where[0]), f"{shown(raw)} is not a mapping; write name: value")
+            return found
+        for typed, value in (raw or {}).items():
+            name, here = parameter_name(typed), (*where, typed)
+            inner = self.entries(here, value) if name == "constants" else {name: (here, value)}
+            for twice in inner.keys() & found.keys():
+                self.refuse(here, twice, "given twice; keep one")
+            found |= inner
+        return found
+
+    def settings(self, where: Where, raw: Any) -> dict[str, Any]:
+        return {n: self.value(at, n, v) for n, (at, v) in self.entries(where, raw).items()}
+
+    def axis(self, where: Where, name: str, raw: Any) -> Axis:
+        self.places.setdefault(name, where)
+        labels: list[Label] | None = None
+        if isinstance(raw, Mapping):
+            typed = raw
+            raw = self.attempt(where, name, lambda: values.spaced(typed, limits.AXIS_VALUES) or ())
+            if raw == ():
+                labels, raw = list(map(str, typed)), list(typed.values())
+        listed = raw if values.is_list(raw) else [] if raw is None else [raw]
+        if not 0 < len(listed) <= limits.AXIS_VALUES:
+            if name not in self.unread:
+                most = f"1 to {limits.AXIS_VALUES:,} values"
+                self.refuse(where, name, f"the axis is empty or past the limit; give {most}")
+            return Axis(name, [0], {name: [None]})
+        column = []
+        for index, item in enumerate(listed):
+            column.append(self.value((*where, labels[index] if labels else index), name, item))
+            if len(self.document.faults) > 50:
+                return Axis(name, [0], {name: [None]})
+        return Axis(name, labels or labels_for(column), {name: column})
+
+    def distinct(self, where: Where, axis: Axis) -> Axis:
+        seen: set[Label] = set()
+        for label in axis.labels:
+            if label in seen and not self.unread & set(axis.columns):
+                self.refuse(where, axis.name, f"{spelled(label)} is given twice; keep one")
+            seen.add(label)
+        return axis
+
+    def product(self, raw: Any) -> list[Axis]:
+        entries = self.entries(("sweep",), raw).items()
+        return [self.distinct(at, self.axis(at, name, listed)) for name, (at, listed) in entries]
+
+    def zipped(self, raw: Any) -> list[Axis]:
+        axes = []
+        for number, group in enumerate(raw if isinstance(raw, list) else [raw]):
+            where: Where = ("zip", number) if isinstance(raw, list) else ("zip",)
+            parts = [self.axis(at, n, v) for n, (at, v) in self.entries(where, group).items()]
+            if len(set(map(len, parts))) > 1:
+                lengths = ", ".join(f"{part.name} has {len(part)}" for part in parts)
+                self.refuse(where, "zip", f"{lengths}; give each as many values")
+                self.unread |= {part.name for part in parts}
+                parts = [part.taken([0]) for part in parts]
+            if parts:
+                leader = next((part for part in parts if part.name in ("cells", "dx")), parts[0])
+                columns = {part.name: part.columns[part.name] for part in parts}
+                axes.append(self.distinct(where, Axis(leader.name, leader.labels, columns)))
+        return axes
+
+    def listed(self, raw: Any, fixed: dict[str, Any]) -> list[Axis]:
+        """Explicit cases. What one leaves out is fixed or default, and so leaves `fixed`."""
+        if raw is None:
+            return []
+        if not isinstance(raw, Mapping | list | tuple) or not raw:
+            self.refuse(("cases",), "cases", "give a list of mappings, or label: mapping")
+            return []
+        typed = list(raw.items() if isinstance(raw, Mapping) else enumerate(raw))
+        cases = [self.settings(("cases", key), case) for key, case in typed]
+        columns = {}
+        for name in dict.fromkeys(name for case in cases for name in case):
+            if name not in fixed | DEFAULTS and not all(name in case for case in cases):
+                self.refuse(("cases",), name, "missing from some cases; add it there, or fix it")
+            otherwise = fixed.pop(name, DEFAULTS.get(name))
+            columns[name] = [case.get(name, otherwise) for case in cases]
+        texts = [", ".join(f"{n}={spelled(v)}" for n, v in case.items()) for case in cases]
+        labels = [str(key) for key, _ in typed] if isinstance(raw, Mapping) else texts
+        return [self.distinct(("cases",), Axis("case", list(labels), columns))]
+
+    def sampled(self, raw: Any) -> list[Axis]:
+        if raw is None:
+            return []
+        given = {"method": "sobol", "seed": 0, "count": None, "ranges": None}
+        for key, (where, value) in self.entries(("sample",), raw).items():
+            if key not in given:
+                self.refuse(where, key, f"unknown key; {suggest(key, given)}")
+            given[key] = value
+        readers: dict[str, Callable[[Any], Any]] = {
+            "method": _METHOD,
+            "count": lambda count: values.whole(count, 1, limits.AXIS_VALUES),
+            "seed": lambda seed: values.whole(seed, 0, 2**53),
+        }
+        method, count, seed = (
+            self.attempt(("sample", key), key, lambda key=key: readers[key](given[key]))  # type: ignore[misc]
+            for key in readers
+        )
+        ranges = self.entries(("sample", "ranges"), given["ranges"])
+        if not ranges:
+            self.refuse(("sample",), "ranges", "missing; give one such as {theta: [0, 0.5]}")
+            return []
+        shares = _unit_samples(method or "sobol", len(ranges), count or 1, seed or 0)
+        columns = {}
+        for (name, (where, span)), share in zip(ranges.items(), shares.T, strict=True):
+            numbers = self.attempt(where, name, lambda: _scaled(name, span, share))  # noqa: B023
+            self.places.setdefault(name, where)
+            column = self.axis(where, name, numbers).columns[name]
+            columns[name] = column if len(column) == len(share) else [None] * len(share)
+        return [Axis("sample", list(range(len(shares))), columns)]
+
+
+def _unit_samples(method: str, dimensions: int, count: int, seed: int) -> Any:
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
+    with warnings.catch_warnings(action="ignore"):  # that Sobol prefers powers of 2
+        return engine(dimensions, rng=np.random.default_rng(seed)).random(count)
+
+
+def _scaled(name: str, span: Any, share: Any) -> list[float]:
+    logarithmic = isinstance(span, Mapping) and list(span) == ["log"]
+    low, high = values.interval(span["log"] if logarithmic else span)
+    if logarithmic:
+        numbers = values.positive(low) * (high / low) ** share
+    else:
+        numbers = low + (high - low) * share
+    # Rounded, so that another machine's last bit does not give a sample a new meaning.
+    return [round(n) if name == "cells" else float(f"{n:.10g}") for n in numbers.tolist()]

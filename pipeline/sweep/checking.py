@@ -1,0 +1,68 @@
+"""The solver's checks, run on a grid before any work."""
+
+import contextlib
+
+import numpy as np
+
+from nlsweep.solver.checks import CHECKS
+from nlsweep.solver.errors import Fault, InputError
+from nlsweep.solver.expression import Expression
+from nlsweep.solver.parameters import PARAMETERS
+from nlsweep.solver.plan import Plan
+from nlsweep.solver.sampling import exact_solution
+
+from .grid import Grid, Indices, firsts
+
+# A huge sweep must start within seconds. A fault that the sample misses fails its own cases.
+_MOST_CHECKED = 250
+_MOST_FAULTS_A_KEY = 5
+
+
+def representatives(grid: Grid, cases: Indices, reads: frozenset[str]) -> list[int]:
+    """A case for each combination of `reads`, or a sample that has the extremes of each."""
+    names = [n for n in grid.swept if (n if n in PARAMETERS else "constants") in reads]
+    chosen = cases[firsts(grid.kinds(names, cases))]
+    if len(chosen) > _MOST_CHECKED:
+        picks = [np.random.default_rng(0).choice(chosen, _MOST_CHECKED, replace=False)]
+        for name in names:
+            if all(isinstance(value, int | float) for value in grid.column(name)):
+                numbers = grid.numbers(name, chosen)
+                picks.append(chosen[[numbers.argmin(), numbers.argmax()]])
+            else:
+                picks.append(chosen[firsts(grid.kinds([name], chosen))][:_MOST_CHECKED])
+        chosen = np.unique(np.concatenate(picks))
+    return list(chosen.tolist())
+
+
+def check_cases(grid: Grid, cases: Indices, unread: set[str]) -> list[Fault]:
+    unread = unread | (
+        {"constants"} if unread & (grid.fixed | grid.swept).keys() - set(PARAMETERS) else set()
+    )
+    found: dict[Fault, None] = {}
+    for check in CHECKS:
+        if check.reads & unread or "dx" in unread:
+            continue
+        for index in representatives(grid, cases, check.reads):
+            try:
+                check.run(grid.case(index))
+            except InputError as error:
+                for fault in error.faults:
+                    if sum(other.key == fault.key for other in found) < _MOST_FAULTS_A_KEY:
+                        found[fault] = None
+    return list(found)
+
+
+def check_exact(exact: Expression, grid: Grid, cases: Indices) -> None:
+    reads = frozenset({"domain", "cells", "t_end", "sampling", "constants"})
+    for index in representatives(grid, cases, reads):
+        exact_solution(exact, grid.case(index))
+
+
+def outside_theory(grid: Grid, cases: Indices) -> list[str]:
+    """Each kind of doubt once, however many cases raise it."""
+    notes: dict[str, None] = {}
+    reads = frozenset(PARAMETERS) - {"cells", "limiter", "slope_cap", "convolution", "times"}
+    for index in representatives(grid, cases, reads):
+        with contextlib.suppress(InputError):
+            notes |= dict.fromkeys(Plan(grid.case(index)).outside_theory())
+    return list(notes)

@@ -1,0 +1,135 @@
+"""Resuming, extending, refusing and repairing."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from problems import DATA
+from sweep_tools import assert_same_numbers, profiles, run, study
+
+from nlsweep.pipeline import load_sweep, open_results, run_sweep
+from nlsweep.solver import InputError, NlsweepWarning
+
+AXES = {"theta": [0.3, 0.5], "cells": [40, 160]}
+REFERENCE = {"reference": {"cells": 320}}
+BASE = study(AXES, **REFERENCE)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "my störe.zarr"
+
+
+@pytest.mark.parametrize(
+    "wider",
+    [
+        BASE,
+        study({"cells": [40, 80, 160], "theta": [0.1 + 0.2, 0.1, 0.5]}, **REFERENCE),
+        study(AXES | {"scheme": ["rk2", "mh"]}, **REFERENCE),
+        study(AXES | {"support": {"a" * 300: [0, 0.25], "down": [-0.25, 0]}}, **REFERENCE),
+        study(AXES | {"t_end": [0.1, 0.15]}, **REFERENCE),
+        study(AXES, reference={"cells": 450}),
+        study(AXES),
+    ],
+)
+def test_an_extension_keeps_its_results_and_equals_a_fresh_run(store, wider):
+    before, after = run(BASE, store), run(wider, store)
+    assert np.isin(before.cpu_time, after.cpu_time).all(), "nothing is solved twice"
+    assert (after.theta.diff("theta") > 0).all()
+    fresh = run(wider, store.with_name("fresh"))
+    assert_same_numbers(fresh, open_results(store))
+    expected = profiles(store.with_name("fresh"), 40)
+    assert profiles(store, 40).transpose(*expected.dims).equals(expected)
+
+
+@pytest.mark.parametrize("later", [{"reference": {"cells": 450}}, {}])
+def test_a_new_reference_reaches_cases_without_profiles(store, later):
+    run(BASE | {"profiles": False}, store)
+    wider = study(AXES | {"cells": [40, 80, 160]}, **later, profiles=False)
+    assert_same_numbers(run(wider, store.with_name("fresh")), run(wider, store))
+    assert not list(store.glob(".nlsweep/waiting/*/rho/c.*")) or not later
+
+
+def test_a_narrower_sweep_deletes_nothing(store):
+    before = run(BASE, store)
+    assert before.equals(run(study({"cells": [40]}, {"theta": 0.5}, **REFERENCE), store))
+
+
+def test_a_new_label_of_an_ignored_parameter_is_copied(store):
+    run(study(AXES, {"scheme": "fo"}), store)
+    results = run(study(AXES | {"theta": [0.1]}, {"scheme": "fo"}), store)
+    assert (results.cpu_time.diff("theta") == 0).all()
+    assert (results.l1_error[:, 0].diff("theta") == 0).all()
+
+
+def edit_attribute(store, **changes):
+    root = json.loads((store / "zarr.json").read_text())
+    root["attributes"] |= changes
+    (store / "zarr.json").write_text(json.dumps(root))
+
+
+def test_results_never_mix(store, tmp_path):
+    table = tmp_path / "rho.csv"
+    table.write_text("-1,0.2\n1,0.4\n")
+    first = study({"support": {"near": [-0.25, 0]}}, {"cells": 40, "initial": str(table)})
+    before = run(first, store)
+    with pytest.raises(InputError, match=r"alpha is 0.1, but 0.16 in the store.*--overwrite"):
+        run(first | {"fixed": first["fixed"] | {"alpha": 0.1}}, store)
+    with pytest.raises(InputError, match="support=near has a new meaning"):
+        run(first | {"sweep": {"support": {"near": [-0.3, 0]}}}, store)
+    table.write_text("-1,0.2\n1,0.5\n")
+    with pytest.raises(InputError, match="contents of initial"):
+        run(first, store)
+    assert before.equals(open_results(store))
+    edit_attribute(store, numerics_version=0)
+    with pytest.raises(InputError, match="numerics version 0"):
+        run(first, store)
+    assert run(first, store, overwrite=True).rho_max > 0.45
+    edit_attribute(store, format_version=2)
+    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        open_results(store)
+
+
+def test_overwrite_spares_a_folder_that_is_not_a_store(tmp_path):
+    (tmp_path / "thesis.tex").write_text("years")
+    with pytest.raises(InputError, match="not an nlsweep store"):
+        run(BASE, tmp_path, overwrite=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+@pytest.mark.parametrize("harm", ["flip", "remove"])
+@pytest.mark.parametrize(
+    "array",
+    [
+        "steps",
+        "l1_error",
+        "status",
+        "theta",
+        "profiles/cells_40/rho",
+        "references/profiles/cells_320/rho",
+    ],
+)
+def test_a_damaged_chunk_is_noticed_and_made_good(store, array, harm):
+    before, rho = run(BASE, store), profiles(store, 40)
+    (chunk,) = (store / array).glob("c*")
+    data = bytearray(chunk.read_bytes())
+    data[len(data) // 2] ^= 1
+    chunk.write_bytes(data) if harm == "flip" else chunk.unlink()
+    if array == "steps":
+        with pytest.warns(NlsweepWarning, match="damaged"):
+            assert open_results(store).l1_error.isnull().all()
+    run(BASE, store)
+    assert_same_numbers(before, open_results(store))
+    assert profiles(store, 40).equals(rho)
+    assert chunk.exists()
+    assert chunk.read_bytes() != data or harm == "remove"
+
+
+def test_the_frozen_store_of_format_1_opens_whole(store):
+    shutil.copytree(DATA / "format-1.zarr", store)
+    frozen = open_results(store)
+    paper = [[0.054620, 0.028217], [0.008626, 0.002600]]
+    np.testing.assert_allclose(frozen.l1_error.sel(scheme=["fo", "rk2"]), paper, atol=1.5e-6)
+    assert profiles(store, 40).notnull().all()
+    assert frozen.equals(run_sweep(load_sweep(DATA / "format-1.yaml"), store, serial=True))
