@@ -1,0 +1,1 @@
+"""The bundled sweeps, and the published numbers that they are held against."""

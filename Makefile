@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NLSWEEP := $(BIN)/nlsweep
+
+.PHONY: demo test lint paper bench
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+demo: $(VENV)/installed
+	$(NLSWEEP) run smooth -o out/smooth.zarr
+	$(NLSWEEP) table out/smooth.zarr
+	$(NLSWEEP) plot convergence out/smooth.zarr -o out/smooth-convergence.png
+	$(NLSWEEP) plot efficiency out/smooth.zarr -o out/smooth-efficiency.png
+
+paper: demo
+	$(NLSWEEP) table out/smooth.zarr --format latex > out/smooth.tex
+	set -e; for study in blocks steps; do \
+		$(NLSWEEP) run $$study -o out/$$study.zarr; \
+		$(NLSWEEP) plot profiles out/$$study.zarr --where cells=150 -o out/$$study-profiles.png; \
+		$(NLSWEEP) plot efficiency out/$$study.zarr -o out/$$study-efficiency.png; \
+	done
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# mypy cannot follow setuptools' package-dir, so it reads the package through links.
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/nlsweep
+	for part in solver pipeline sweeps; do ln -sfn ../../../$$part build/typing/nlsweep/$$part; done
+	$(BIN)/mypy -p nlsweep
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python benchmarks/solver_speed.py
+	$(BIN)/python benchmarks/sweep_speed.py
