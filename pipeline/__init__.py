@@ -1,26 +1,43 @@
-"""Run sweeps and read their results. Imports are put off, so that the command starts quickly."""
+"""Sweeps, stores, analysis and figures. Only the names below are public.
+
+Each is imported on first use, so that workers and `nlsweep --help` load no more than they need.
+"""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
-
-__all__ = ["load_sweep", "open_results", "run_sweep"]
-
-_HOMES = {
-    "load_sweep": ".sweep.loading",
-    "open_results": ".store.reading",
-    "run_sweep": ".running.run",
-}
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .running.run import run_sweep
-    from .store.reading import open_results
-    from .sweep.loading import load_sweep
-else:
+    from .analysis.convergence import fitted_order as fitted_order
+    from .analysis.convergence import pareto_front as pareto_front
+    from .analysis.convergence import time_to_error as time_to_error
+    from .analysis.trust import trust_warnings as trust_warnings
+    from .output.error_plots import plot_convergence as plot_convergence
+    from .output.error_plots import plot_efficiency as plot_efficiency
+    from .output.error_plots import plot_heatmap as plot_heatmap
+    from .output.solution_plots import plot_diagnostics as plot_diagnostics
+    from .output.solution_plots import plot_profiles as plot_profiles
+    from .output.solution_plots import plot_spacetime as plot_spacetime
+    from .running.run import run_sweep as run_sweep
+    from .store.reading import open_results as open_results
+    from .sweep.loading import load_sweep as load_sweep
 
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name], __name__), name)
+_MODULES = {
+    "sweep.loading": "load_sweep",
+    "running.run": "run_sweep",
+    "store.reading": "open_results",
+    "analysis.convergence": "fitted_order pareto_front time_to_error",
+    "analysis.trust": "trust_warnings",
+    "output.error_plots": "plot_convergence plot_efficiency plot_heatmap",
+    "output.solution_plots": "plot_diagnostics plot_profiles plot_spacetime",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -7,8 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +14,9 @@ import typer
 from typer import Argument, Option
 
 from .bundled import bundled_sweeps, description, find_sweep
-from .sweep.names import DIVERGED, FAILED, STATUSES
+from .result_commands import best, plot, table, warn_of_doubts
+from .result_commands import report as report_command
+from .sweep.names import STATUSES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,15 +89,13 @@ def run(
     if dry_run:
         _print_estimate(loaded, store, overwrite)
         return
-    from .analysis.trust import trust_warnings
     from .running.cluster import connect
     from .running.run import run_on
 
     cluster = None if serial else partial(connect, workers, scheduler, dask_config)
     with _progress() as progress:
         results = run_on(loaded, store, cluster, overwrite, progress)
-    for doubt in trust_warnings(results):
-        _show_warning(doubt)
+    warn_of_doubts(results)
     if report:
         from .output.report import write_report
 
@@ -161,18 +159,14 @@ def _summarise(store: Path, results: "xr.Dataset") -> None:
     """Print the state of the planned cases, and exit with 1 if any failed."""
     import numpy as np
 
-    dims, messages = results["status"].dims, results["message"].to_numpy()
-    axes = [results[dim].to_numpy() for dim in dims]
+    from .analysis.selection import faulty_cases
+
     states = np.where(results["planned"] == 1, results["status"], -1)
     counts = {word: int((states == state).sum()) for state, word in enumerate(STATUSES)}
     tally = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     typer.echo(f"{store}: {tally}")
-    for state in (DIVERGED, FAILED):
-        cases = np.argwhere(states == state)
-        for index in cases:
-            labels = " ".join(f"{dims[n]}={axes[n][at]}" for n, at in enumerate(index))
-            message = messages[tuple(index)]
-            typer.echo("  " + ": ".join(filter(None, (STATUSES[state], labels, message))))
+    for line in faulty_cases(results):
+        typer.echo(f"  {line}")
     if counts["failed"]:
         raise typer.Exit(CASES_FAILED)
 
@@ -200,18 +194,8 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
     yield log
 
 
-def _register_result_commands() -> None:
-    module = f"{__package__}.result_commands"
-    if find_spec(module):
-        for name in ("table", "plot", "best", "report"):
-            command = getattr(import_module(module), name, None)
-            if isinstance(command, typer.Typer):
-                app.add_typer(command, name=name)
-            elif command:
-                app.command(name)(command)
-
-
-_register_result_commands()
+for _command in (table, plot, best, report_command):
+    app.command()(_command)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,0 +1,1 @@
+"""Functions from results to results, on xarray objects."""

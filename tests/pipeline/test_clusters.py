@@ -20,7 +20,11 @@ SMALL = study({"theta": [0.3, 0.5], "cells": [40, 80]}, reference={"cells": 320}
 class Cluster(contextlib.ExitStack):
     def __init__(self, folder, *options, **settings):
         super().__init__()
-        self.folder, self.file, self.env = folder / "elsewhere", folder / "scheduler.json", os.environ | settings
+        self.folder, self.file, self.env = (
+            folder / "elsewhere",
+            folder / "scheduler.json",
+            os.environ | settings,
+        )
         self.folder.mkdir()
         self.dask("scheduler", "--port", 0, *options)
         wait_until(lambda: self.file.exists() and self.file.read_text().strip().endswith("}"))
@@ -49,7 +53,10 @@ def test_workers_join_and_leave_and_never_see_the_files(tmp_path):
     contents = study({"theta": {"linspace": [0.1, 0.5, 24]}}, {"cells": 4000, "initial": "rho.csv"})
     sweep, store = written(tmp_path, contents), tmp_path / "s.zarr"
     expected = run(sweep, tmp_path / "serial")
-    with Cluster(tmp_path) as cluster, start("run", sweep, "-o", store, "--scheduler", cluster.file) as process:
+    with (
+        Cluster(tmp_path) as cluster,
+        start("run", sweep, "-o", store, "--scheduler", cluster.file) as process,
+    ):
         wait_until((store / "zarr.json").exists)
         (tmp_path / "rho.csv").unlink()
         first = cluster.worker()
@@ -85,7 +92,9 @@ def test_a_solve_outlasts_the_worker_time_out(tmp_path):
 def test_a_worker_without_our_nlsweep_is_named(tmp_path, prelude, complaint):
     with Cluster(tmp_path) as cluster:
         cluster.worker(prelude=prelude)
-        code, _, errors = command("run", written(tmp_path, SMALL), "--scheduler", cluster.file, cwd=tmp_path)
+        code, _, errors = command(
+            "run", written(tmp_path, SMALL), "--scheduler", cluster.file, cwd=tmp_path
+        )
     assert code == 2
     assert complaint in errors
     assert "Traceback" not in errors
@@ -95,7 +104,9 @@ def test_an_unreachable_scheduler_is_named(tmp_path):
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
-        code, _, errors = command("run", written(tmp_path, SMALL), "--scheduler", address, cwd=tmp_path)
+        code, _, errors = command(
+            "run", written(tmp_path, SMALL), "--scheduler", address, cwd=tmp_path
+        )
     assert code == 2
     assert f"cannot reach the scheduler {address}" in errors
 
@@ -108,22 +119,34 @@ def test_tls_settings_are_honoured(tmp_path):
     key.write_text(made.tls_client_key)
     options = "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key
     tls = {"ca-file": str(cert), "client": {"cert": str(cert), "key": str(key)}}
-    written(tmp_path, {"distributed": {"comm": {"require-encryption": True, "tls": tls}}}, "dask_config.yaml")
+    written(
+        tmp_path,
+        {"distributed": {"comm": {"require-encryption": True, "tls": tls}}},
+        "dask_config.yaml",
+    )
     with Cluster(tmp_path, *options, "--protocol", "tls") as cluster:
         cluster.worker(*options)
         assert "tls://" in cluster.file.read_text()
-        code, summary, errors = command("run", written(tmp_path, SMALL), "--scheduler", cluster.file, cwd=tmp_path)
+        code, summary, errors = command(
+            "run", written(tmp_path, SMALL), "--scheduler", cluster.file, cwd=tmp_path
+        )
     assert (code, summary) == (0, "study.zarr: 4 done\n"), errors
 
 
 @pytest.mark.parametrize(
-    ("queue", "line"), [("slurm", "#SBATCH -p night"), ("pbs", "#PBS -q night"), ("sge", "#$ -q night")]
+    ("queue", "line"),
+    [("slurm", "#SBATCH -p night"), ("pbs", "#PBS -q night"), ("sge", "#$ -q night")],
 )
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 def test_job_scripts(queue, line):
     from nlsweep.pipeline.running.queues import queue_cluster
 
-    job = {"cores": 4, "memory": "8GB", "queue": "night", "scheduler-options": {"host": "127.0.0.1"}}
+    job = {
+        "cores": 4,
+        "memory": "8GB",
+        "queue": "night",
+        "scheduler-options": {"host": "127.0.0.1"},
+    }
     settings = {f"jobqueue.{queue}.{key}": value for key, value in job.items()}
     with dask.config.set(settings | {"nlsweep.queue": queue}), queue_cluster() as cluster:
         script = cluster.job_script()
@@ -134,7 +157,11 @@ def test_job_scripts(queue, line):
 
 @pytest.mark.parametrize("jobs", [1, [0, 2]])
 def test_jobqueues_local_cluster_fixed_and_adaptive(tmp_path, jobs):
-    job = {"cores": 1, "memory": "2GB", "worker-extra-args": ["--host", "127.0.0.1", "--no-dashboard"]}
+    job = {
+        "cores": 1,
+        "memory": "2GB",
+        "worker-extra-args": ["--host", "127.0.0.1", "--no-dashboard"],
+    }
     config = {"nlsweep": {"queue": "local", "jobs": jobs}, "jobqueue": {"local": job}}
     written(tmp_path, config, "dask_config.yaml")
     code, summary, errors = command("run", written(tmp_path, SMALL), cwd=tmp_path)

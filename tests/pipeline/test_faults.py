@@ -10,14 +10,26 @@ import sys
 import numpy as np
 import psutil
 import pytest
-from sweep_tools import assert_same_numbers, command, done, profiles, run, start, study, wait_until, written
+from sweep_tools import (
+    assert_same_numbers,
+    command,
+    done,
+    profiles,
+    run,
+    start,
+    study,
+    wait_until,
+    written,
+)
 
 from nlsweep.pipeline import load_sweep, open_results, run_sweep
 from nlsweep.solver import InputError
 
 REFERENCE = {"reference": {"cells": 320}}
 NARROW = study({"theta": [0.3, 0.5], "cells": [40, 80]}, **REFERENCE)
-WIDE = study({"theta": [0.1, 0.3, 0.5], "cells": [40, 60, 80], "scheme": ["mh", "rk2"]}, **REFERENCE)
+WIDE = study(
+    {"theta": [0.1, 0.3, 0.5], "cells": [40, 60, 80], "scheme": ["mh", "rk2"]}, **REFERENCE
+)
 # One case ends at once; the other would take many minutes.
 ENDLESS = study({"t_end": [0.01, 3e4]}, {"cells": 1000})
 
@@ -47,7 +59,9 @@ def test_a_kill_in_any_write_of_an_extension_loses_nothing(tmp_path):
     renames = int(command("-c", KILLER, 9999, program=sys.executable, cwd=tmp_path)[1])
     seeded = random.Random(0)
     # Building the extension takes most renames; moving it in and writing results, the last.
-    points = seeded.sample(range(renames - 110), 3) + seeded.sample(range(renames - 110, renames), 11)
+    points = seeded.sample(range(renames - 110), 3) + seeded.sample(
+        range(renames - 110, renames), 11
+    )
     for point in points:
         shutil.copytree(tmp_path / "before", tmp_path / f"{point}.zarr")
     assert command("-c", KILLER, *points, program=sys.executable, cwd=tmp_path)[1:] == ("", "")
@@ -59,7 +73,9 @@ def test_a_kill_in_any_write_of_an_extension_loses_nothing(tmp_path):
         after = open_results(store)
         assert_same_numbers(unbroken, after)
         assert np.isin(before.cpu_time, after.cpu_time).all()
-        assert profiles(store, 60).transpose("theta", ...).equals(profiles(tmp_path / "unbroken", 60))
+        assert (
+            profiles(store, 60).transpose("theta", ...).equals(profiles(tmp_path / "unbroken", 60))
+        )
 
 
 def alive(process):

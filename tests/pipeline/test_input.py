@@ -42,8 +42,12 @@ def test_typed_forms_give_the_clean_sweep(tmp_path, encoding):
 
 def test_numpy_numbers_and_calls_in_brackets(tmp_path):
     typed = study({"cells": np.array([20, 40]), "theta": np.float32([0.1, 0.3])})
-    assert load_sweep(typed).grid == load_sweep(study({"cells": [20, 40], "theta": [0.1, 0.3]})).grid
-    (tmp_path / "s.yaml").write_text(CLEAN.replace("  initial:", "#") + "  initial: [box(x, 0, 1), 0.5]")
+    assert (
+        load_sweep(typed).grid == load_sweep(study({"cells": [20, 40], "theta": [0.1, 0.3]})).grid
+    )
+    (tmp_path / "s.yaml").write_text(
+        CLEAN.replace("  initial:", "#") + "  initial: [box(x, 0, 1), 0.5]"
+    )
     assert load_sweep(tmp_path / "s.yaml").grid.axes[-1].labels == ["box(x, 0, 1)", "0.5"]
 
 
@@ -68,11 +72,20 @@ def test_numpy_numbers_and_calls_in_brackets(tmp_path):
         ("[20, 40]", "[20, 40", "not valid YAML"),
         ("[20, 40]", "[20]\nreference: {scheme: fo}", "line 14: reference: it has no mesh"),
         ("[20, 40]", "[20]\nexclude: [{scheme: fo}]", "line 14: exclude: scheme has no label"),
-        ("rk2]", "weno5]\n  sampling: [point]", "line 12: sampling: point makes no sense with weno5"),
-        ("[0.25, 0.5]", "{linspace: [0, 1, 3000]}\n  alpha: {linspace: [0.1, 1, 3000]}", "cases are past"),
+        (
+            "rk2]",
+            "weno5]\n  sampling: [point]",
+            "line 12: sampling: point makes no sense with weno5",
+        ),
+        (
+            "[0.25, 0.5]",
+            "{linspace: [0, 1, 3000]}\n  alpha: {linspace: [0.1, 1, 3000]}",
+            "cases are past",
+        ),
         (
             "sweep:",
-            "a0: &a0 [0]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9)),
+            "a0: &a0 [0]\n"
+            + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9)),
             "past the limit of 1,000 aliases",
         ),
     ],
@@ -85,10 +98,16 @@ def test_wrong_input_is_refused_by_line_and_key(tmp_path, clean, wrong, message)
 
 
 def test_the_command_lists_all_faults_at_once_before_any_work(tmp_path):
-    (tmp_path / "s.yaml").write_text(CLEAN.replace("rk2", "rk3").replace("sin", "log").replace("0.25, 0.5", "-1"))
+    (tmp_path / "s.yaml").write_text(
+        CLEAN.replace("rk2", "rk3").replace("sin", "log").replace("0.25, 0.5", "-1")
+    )
     code, _, errors = command("run", "s.yaml", cwd=tmp_path)
     assert code == 2
-    assert sorted(line.split(": ")[2] for line in errors.splitlines()) == ["initial", "scheme", "theta"]
+    assert sorted(line.split(": ")[2] for line in errors.splitlines()) == [
+        "initial",
+        "scheme",
+        "theta",
+    ]
     assert len(list(tmp_path.iterdir())) == 1
 
 
@@ -118,4 +137,6 @@ def test_quick_commands_import_nothing_heavy(argument):
     script = "from nlsweep.pipeline.cli import main; main()"
     code, _, imports = command("-X", "importtime", "-c", script, argument, program=sys.executable)
     assert code == 0
-    assert not {"dask", "xarray", "numba"} & {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert not {"dask", "xarray", "numba"} & {
+        line.split("|")[-1].strip() for line in imports.splitlines()
+    }

@@ -1,0 +1,79 @@
+"""Picking cases by label."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nlsweep.solver import values
+from nlsweep.solver.errors import InputError, suggest
+from nlsweep.solver.parameters import PARAMETERS, parameter_name
+
+from ..sweep.names import DIVERGED, STATUSES
+from ..sweep.spelling import spelled
+
+
+def dimensions(results: xr.Dataset) -> list[str]:
+    return [str(name) for name in results["status"].dims]
+
+
+def counts(results: xr.Dataset) -> xr.DataArray:
+    """The number of cells, also where the axis of cells has names for labels."""
+    return results["cells_value" if "cells_value" in results.coords else "cells"]
+
+
+def _matches(name: str, labels: Any, typed: str) -> Any:
+    texts = np.array([spelled(label) for label in labels.tolist()])
+    if typed in texts:
+        return texts == typed
+    try:
+        if labels.dtype.kind in "if":
+            return np.isclose(labels, values.number(typed), rtol=1e-9, atol=0)
+        return texts == spelled(PARAMETERS[name].read(typed))
+    except (InputError, KeyError):
+        return np.char.lower(texts) == typed.lower()
+
+
+def where(results: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
+    """The cases that meet each NAME=LABEL. A name given twice keeps both labels."""
+    wanted: dict[str, list[str]] = {}
+    for condition in conditions:
+        name, sign, label = condition.partition("=")
+        if not sign:
+            raise InputError(f"--where {condition}: write NAME=LABEL, such as theta=0.5")
+        wanted.setdefault(parameter_name(name), []).append(label.strip())
+    for name, typed in wanted.items():
+        known = [str(key) for key, coordinate in results.coords.items() if coordinate.ndim <= 1]
+        if name not in known:
+            raise InputError(f"--where: the store has no axis '{name}'; {suggest(name, known)}")
+        labels = np.atleast_1d(results[name].to_numpy())
+        found = [_matches(name, labels, label) for label in typed]
+        for label, mask in zip(typed, found, strict=True):
+            if not mask.any():
+                choices = ", ".join(list(dict.fromkeys(map(spelled, labels.tolist())))[:40])
+                raise InputError(f"--where: {name} has no label '{label}'; use one of {choices}")
+        results = results.isel(dict.fromkeys(results[name].dims, np.any(found, axis=0)))
+    return results
+
+
+def slices(results: xr.Dataset, along: list[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """The results at each combination of the labels of `along`."""
+    for at in np.ndindex(*(results.sizes[name] for name in along)):
+        part = results.isel(dict(zip(along, at, strict=True)))
+        yield {name: part[name].item() for name in along}, part
+
+
+def caption(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {spelled(label)}" for name, label in labels.items())
+
+
+def faulty_cases(results: xr.Dataset) -> list[str]:
+    """A line for each case that diverged or failed, with its labels and the cause."""
+    status, messages = results["status"].to_numpy(), results["message"].to_numpy()
+    axes = {name: results[name].to_numpy().tolist() for name in dimensions(results)}
+    lines = []
+    for at in map(tuple, np.argwhere(status >= DIVERGED)):
+        labels = " ".join(f"{n}={spelled(axes[n][i])}" for n, i in zip(axes, at, strict=True))
+        lines.append(": ".join(filter(None, (STATUSES[status[at]], labels, messages[at]))))
+    return lines

@@ -1,0 +1,38 @@
+"""The cheapest way to an error, in words."""
+
+import json
+
+import xarray as xr
+
+from nlsweep.solver.parameters import PARAMETERS
+
+from ..analysis.convergence import errors, pareto_front
+from ..analysis.selection import caption, dimensions, slices
+
+
+def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
+    # Problems do not compete: an easier one is not a cheaper setting.
+    problems = [
+        axis["name"]
+        for axis in json.loads(results.attrs["sweep"])["axes"]
+        if axis["name"] in results.dims
+        and any(name not in PARAMETERS or PARAMETERS[name].is_problem for name in axis["values"])
+    ]
+    paragraphs = []
+    for problem, part in slices(results, problems):
+        front, lines, cheapest = pareto_front(part, norm), [], None
+        for rank in range(front.sizes["rank"]):
+            case = front.isel(rank=rank)
+            settings = (
+                caption({name: case[name].item() for name in dimensions(part)}) or "this case"
+            )
+            found = float(errors(case, norm))
+            cheapest = cheapest or (settings if found <= error else None)
+            breach = "  (past the time-step bound)" if case["cfl_ok"] == 0 else ""
+            lines.append(f"  {found:.3e}  {float(case['cpu_time']):.3e} s  {settings}{breach}")
+        verdict = (
+            f"cheapest to reach {error:g}: {cheapest}" if cheapest else f"no case reaches {error:g}"
+        )
+        head = filter(None, (caption(problem), verdict, "Pareto front of error and CPU time:"))
+        paragraphs.append("\n".join([*head, *lines]))
+    return "\n\n".join(paragraphs)

@@ -1,0 +1,138 @@
+"""How the axes that a figure does not plot become panels and lines, and how those look."""
+
+import json
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nlsweep.solver.errors import InputError
+
+from ..analysis.selection import caption, dimensions, slices
+from ..sweep.spelling import spelled
+
+_MOST_PANELS = 12
+# Okabe and Ito's colours, which the colour-blind can tell apart; the markers serve in grey.
+_SCHEMES = {
+    "fo": ("#E69F00", "s"),
+    "mh": ("#0072B2", "o"),
+    "rk2": ("#D55E00", "^"),
+    "weno5": ("#009E73", "D"),
+}
+_OTHERS = [
+    ("#000000", "o"),
+    ("#56B4E9", "v"),
+    ("#CC79A7", "P"),
+    ("#777777", "X"),
+    ("#882255", "*"),
+    ("#999933", "<"),
+]
+_DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3))]
+
+
+def literal(text: str, width: int = 44) -> str:
+    """A user's text, wrapped, and safe from being read as mathematics."""
+    return textwrap.fill(
+        textwrap.shorten(text, 4 * width) if " " in text else text[: 4 * width], width
+    ).replace("$", r"\$")
+
+
+class Layout:
+    """The scheme is a line's colour, and one more axis its dashes. The rest are panels."""
+
+    def __init__(
+        self, results: xr.Dataset, plotted: Sequence[str], lines: bool = True, columns: int = 1
+    ) -> None:
+        self.results, self.columns = results, columns
+        free = [n for n in dimensions(results) if n not in plotted and results.sizes[n] > 1]
+        self.single = [n for n in dimensions(results) if n not in (*plotted, *free)]
+        self.lines = ["scheme"] if lines and "scheme" in free else []
+        rest = [name for name in free if name not in self.lines]
+        few = [name for name in rest if results.sizes[name] <= len(_DASHES)]
+        if lines and few and (len(rest) > 1 or not self.lines or few != rest):
+            self.lines.append(few[-1])
+        self.panels = [name for name in rest if name not in self.lines]
+        self.count = math.prod(results.sizes[name] for name in self.panels)
+        if self.count * columns > _MOST_PANELS:
+            largest = max(self.panels, key=lambda name: results.sizes[name])
+            raise InputError(
+                f"{self.count * columns} panels are too many (over {', '.join(self.panels)}); "
+                f"choose with --where, such as --where {largest}={spelled(results[largest][0].item())}"
+            )
+
+    def draw(
+        self, axes: Axes | Sequence[Axes] | None, share: bool = False
+    ) -> Iterator[tuple[list[Axes], xr.Dataset]]:
+        """Each panel's axes, titled, with its results. Afterwards, `figure` is complete."""
+        wanted = self.count * self.columns
+        if axes is None:
+            across = 2 if wanted == 4 else min(wanted, 3)
+            down = math.ceil(wanted / across)
+            self.figure = Figure((1.6 + 3.9 * across, 0.7 + 3.3 * down), layout="constrained")
+            made = [self.figure.add_subplot(down, across, n + 1) for n in range(wanted)]
+            for panel in made[1:] if share else ():
+                panel.sharey(made[0])
+        else:
+            made = list(np.ravel(np.array(axes, dtype=object)))
+            if len(made) != wanted:
+                raise InputError(f"this figure has {wanted} panels; give as many axes")
+            self.figure = made[0].get_figure(root=True)
+        results = self.results.isel(dict.fromkeys(self.single, 0))
+        for number, (labels, part) in enumerate(slices(results, self.panels)):
+            row = made[number * self.columns :][: self.columns]
+            row[0].set_title(literal(caption(labels)), fontsize=10)
+            yield row, part
+        entries = {
+            label[1:]: handle
+            for panel in made
+            for handle in panel.get_lines()
+            if (label := str(handle.get_label())).startswith(" ")
+        }
+        if axes is None:
+            chosen = caption({name: results[name].item() for name in self.single})
+            self.figure.suptitle(
+                literal(": ".join(filter(None, (results.attrs["name"], chosen))), 22 + 36 * across)
+            )
+        if entries and axes is None:
+            self.figure.legend(
+                entries.values(), entries, loc="outside right center", frameon=False, fontsize=9
+            )
+        elif entries:
+            made[0].legend(entries.values(), entries, frameon=False, fontsize=9)
+
+    def series(self, panel: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
+        """Each line's results, and the keywords that style it."""
+        for labels, part in slices(panel, self.lines):
+            yield part, self._style(labels, part)
+
+    def _style(self, labels: Mapping[str, Any], part: xr.Dataset) -> dict[str, Any]:
+        other = next((name for name in labels if name != "scheme"), None)
+        turn = self.results[other].to_numpy().tolist().index(labels[other]) if other else 0
+        scheme = fixed_or_chosen(part, "scheme")
+        colour, marker = (
+            _SCHEMES[scheme] if scheme and ("scheme" in labels or not other) else _OTHERS[turn]
+        )
+        words = [labels.get("scheme"), other and caption({other: labels[other]})]
+        # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
+        label = " " + literal(", ".join(filter(None, words)) or scheme or "all cases", 28)
+        return {
+            "color": colour,
+            "marker": marker,
+            "linestyle": _DASHES[turn],
+            "label": label,
+            "markersize": 5,
+            "linewidth": 1.2,
+            "markerfacecolor": "none",
+        }
+
+
+def fixed_or_chosen(results: xr.Dataset, name: str) -> Any:
+    """A parameter's one value in these results, or None if it varies."""
+    if name in results.coords:
+        return results[name].item() if results[name].size == 1 else None
+    return json.loads(results.attrs["sweep"])["fixed"].get(name)

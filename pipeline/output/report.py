@@ -1,0 +1,60 @@
+"""One self-contained HTML page about a sweep, with its figures as files beside it."""
+
+import base64
+import json
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from nlsweep.solver.errors import InputError
+
+from ..analysis.selection import faulty_cases
+from ..analysis.trust import trust_warnings
+from ..sweep.spelling import from_json, spelled
+from .figures import KINDS, save
+from .table import blocks, heading
+
+_MOST_BLOCKS = 60
+
+
+def write_report(results: xr.Dataset, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    figures, left_out = {}, {}
+    for kind, plot in KINDS.items():
+        try:
+            save(plot(results), folder / f"{kind}.png")
+            figures[kind] = base64.b64encode((folder / f"{kind}.png").read_bytes()).decode()
+        except InputError as error:
+            left_out[kind] = str(error)
+    sweep, tables = json.loads(results.attrs["sweep"]), blocks(results, "l1")
+    settings = {name: spelled(from_json(name, value)) for name, value in sweep["fixed"].items()}
+    for axis in sweep["axes"]:
+        for name, column in axis["values"].items():
+            listed = "; ".join(spelled(from_json(name, value)) for value in column[:30])
+            settings[f"{name} (swept)"] = listed + "; ..." * (len(column) > 30)
+    settings["reference"] = json.dumps(sweep["reference"])
+    provenance = json.loads(results.attrs["versions"]) | {
+        "CPUs": "; ".join(sorted(set(np.ravel(results["cpu_model"]).tolist()) - {""})),
+        "format version": results.attrs["format_version"],
+        "numerics version": results.attrs["numerics_version"],
+    }
+    template = Path(__file__).with_name("report.jinja").read_text(encoding="utf-8")
+    page = (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            name=results.attrs["name"],
+            doubts=trust_warnings(results),
+            faults=faulty_cases(results),
+            heading=heading(results, "l1"),
+            tables=tables[:_MOST_BLOCKS],
+            more_tables=len(tables[_MOST_BLOCKS:]),
+            figures=figures,
+            left_out=left_out,
+            listings={"The problem": settings, "Provenance": provenance},
+        )
+    )
+    (folder / "index.html").write_text(page, encoding="utf-8")
+    return folder / "index.html"

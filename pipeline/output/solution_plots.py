@@ -1,0 +1,139 @@
+"""Figures of solutions, on the finest mesh among the results given."""
+
+import contextlib
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from nlsweep.solver.errors import InputError
+
+from ..analysis.selection import counts
+from ..store.reading import open_profiles, open_references
+from ..sweep.names import DONE
+from .error_plots import Panels
+from .layout import Layout, fixed_or_chosen
+
+
+class _Solutions:
+    def __init__(self, results: xr.Dataset) -> None:
+        finished = results["status"] == DONE
+        if not finished.any():
+            raise InputError("none of these cases is finished; run the sweep first")
+        if "cells" in results.dims:
+            finest = counts(results).where(finished.any(set(finished.dims) - {"cells"}))
+            results = results.isel(cells=[int(np.nanargmax(finest))])
+        self.results, self.store = results, results.attrs["store"]
+        self._groups: dict[tuple[Any, int], xr.Dataset] = {}
+
+    def _pick(self, opener: Any, cells: int, case: xr.Dataset) -> xr.Dataset:
+        if (opener, cells) not in self._groups:
+            self._groups[opener, cells] = opener(self.store, cells)
+        group = self._groups[opener, cells]
+        labels = {d: case[d].item() for d in group["rho"].dims if d not in ("time", "x")}
+        found = group.sel(labels).load().dropna("time", subset=["rho"])
+        return found.assign_coords(x=found["position"]) if "position" in found.coords else found
+
+    def of(self, case: xr.Dataset) -> xr.Dataset | None:
+        if case["status"] == DONE:
+            found = self._pick(open_profiles, int(counts(case)), case)
+            return found if found.sizes["time"] else None
+        return None
+
+    def reference(self, case: xr.Dataset) -> xr.Dataset | None:
+        with contextlib.suppress(InputError):
+            if case["reference_cells"] > 0 and case["l1_error"] >= 0:
+                return self._pick(open_references, int(case["reference_cells"]), case)
+        return None
+
+
+def _need_times(solution: xr.Dataset) -> None:
+    if solution.sizes["time"] < 2:
+        raise InputError("only the end time is stored; give the sweep output `times`")
+
+
+def plot_profiles(results: xr.Dataset, axes: Panels = None) -> Figure:
+    """The density at the end, with the initial data and the reference."""
+    solutions = _Solutions(results)
+    layout = Layout(solutions.results, [])
+    for (panel,), part in layout.draw(axes):
+        drawn = set()
+        for turn, (case, style) in enumerate(layout.series(part)):
+            if (solution := solutions.of(case)) is None:
+                continue
+            reference = solutions.reference(case)
+            behind = [
+                (solution["initial"], {"color": "0.6", "linestyle": ":", "label": " initial data"})
+            ]
+            if reference is not None:
+                behind.append((reference["rho"][-1], {"color": "0.3", "label": " reference"}))
+            for rho, look in behind:
+                if (identity := rho.to_numpy().tobytes()) not in drawn:
+                    drawn.add(identity)
+                    panel.plot(rho["x"], rho, linewidth=0.9, **look)
+            every = max(1, solution.sizes["x"] // 15)
+            panel.plot(
+                solution["x"],
+                solution["rho"][-1],
+                markevery=(turn * every // 3 % every, every),
+                **style,
+            )
+        panel.set(xlabel="x", ylabel="ρ at the end")
+    return layout.figure
+
+
+def plot_spacetime(results: xr.Dataset, axes: Panels = None) -> Figure:
+    """The density over x and the output times."""
+    solutions = _Solutions(results)
+    layout = Layout(solutions.results, [], lines=False)
+    span = {
+        "vmin": float(solutions.results["rho_min"].min()),
+        "vmax": float(solutions.results["rho_max"].max()),
+    }
+    used = []
+    for (panel,), case in layout.draw(axes):
+        if (solution := solutions.of(case)) is not None:
+            _need_times(solution)
+            grid = solution["x"], solution["time"], solution["rho"]
+            used.append(
+                panel.pcolormesh(*grid, vmin=span["vmin"], vmax=span["vmax"], rasterized=True)
+            )
+            panel.set_ylim(float(solution["time"][0]), float(solution["time"][-1]))
+        panel.set(xlabel="x", ylabel="t")
+    if used:
+        layout.figure.colorbar(used[0], ax=[mesh.axes for mesh in used], label="ρ", aspect=30)
+    return layout.figure
+
+
+def plot_diagnostics(results: xr.Dataset, axes: Panels = None) -> Figure:
+    """Mass, range and total variation over the output times."""
+    solutions = _Solutions(results)
+    layout = Layout(solutions.results, [], columns=3)
+    for (mass, extremes, variation), part in layout.draw(axes):
+        for case, style in layout.series(part):
+            if (solution := solutions.of(case)) is None:
+                continue
+            _need_times(solution)
+            t, rho = solution["time"], solution["rho"].to_numpy()
+            style |= {"markevery": 0.15}
+            # Rounded, or the axis would magnify round-off into a trend.
+            mass.plot(t, [float(f"{m:.10g}") for m in float(case["dx"]) * rho.sum(axis=1)], **style)
+            extremes.plot(t, np.c_[rho.min(axis=1), rho.max(axis=1)], **style)
+            around = rho[:, :1] if _is_periodic(case) else rho[:, -1:]
+            variation.plot(t, np.abs(np.diff(rho, append=around)).sum(axis=1), **style)
+        mass.set(xlabel="t", ylabel="mass")
+        extremes.set(xlabel="t", ylabel="least and greatest ρ")
+        variation.set(xlabel="t", ylabel="total variation")
+    return layout.figure
+
+
+def _is_periodic(case: xr.Dataset) -> bool:
+    for axis in json.loads(case.attrs["sweep"])["axes"]:
+        if "boundary" in axis["values"]:
+            return (
+                "periodic"
+                in axis["values"]["boundary"][axis["labels"].index(case[axis["name"]].item())]
+            )
+    return "periodic" in fixed_or_chosen(case, "boundary")
