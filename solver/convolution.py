@@ -2,6 +2,7 @@
 
 import math
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,7 @@ def _polynomial_pieces(weights: Array) -> tuple[Piece, ...]:
     tolerance = 1e-13 * abs(weights[peak])
     for cuts in ([0, weights.size], [0, peak + 1, weights.size]):
         for odd in (1, 2, 6):
-            ends = zip(cuts, cuts[1:], strict=False)
+            ends = pairwise(cuts)
             pieces = [_fit(weights, start + odd, stop - 1 - odd, tolerance) for start, stop in ends]
             if all(pieces):
                 return tuple(filter(None, pieces))

@@ -1,4 +1,4 @@
-"""Every parameter, declared once: a keyword of `solve`, a key of a sweep file, an axis of a store."""
+"""Every parameter, declared once: for `solve`, for sweep files and for stores."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
@@ -97,9 +97,15 @@ DEFAULTS = {
 # For parameters that cannot be read, so that the others can still be checked.
 STAND_INS = {
     name: PARAMETERS[name].read(raw)
-    for name, raw in dict(
-        flux="rho", kernel=1, initial=0, domain=(0, 1), boundary="periodic", t_end=1, cells=16
-    ).items()
+    for name, raw in {
+        "flux": "rho",
+        "kernel": 1,
+        "initial": 0,
+        "domain": (0, 1),
+        "boundary": "periodic",
+        "t_end": 1,
+        "cells": 16,
+    }.items()
 }
 # The parameters on which it depends whether others matter.
 DECIDING = (

@@ -20,7 +20,7 @@ _LEAST_PANELS_OF_FUNCTION = 4096
 
 
 def centres(domain: tuple[float, float], cells: int) -> Array:
-    return domain[0] + (np.arange(cells) + 0.5) * ((domain[1] - domain[0]) / cells)
+    return np.asarray(domain[0] + (np.arange(cells) + 0.5) * ((domain[1] - domain[0]) / cells))
 
 
 def integrand(

@@ -12,9 +12,8 @@ def transfer(fine: Array, cells: int, sampling: str) -> Array:
     if fine.size == cells:
         return fine
     if sampling == "point":
-        return np.interp(
-            (np.arange(cells) + 0.5) * (fine.size / cells) - 0.5, np.arange(fine.size), fine
-        )
+        centres = (np.arange(cells) + 0.5) * (fine.size / cells) - 0.5
+        return np.asarray(np.interp(centres, np.arange(fine.size), fine))
     if fine.size % cells == 0:
         return np.asarray(fine.reshape(cells, -1).mean(axis=1))
     cut, remainder = np.divmod(np.arange(cells + 1) * fine.size, cells)

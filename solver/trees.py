@@ -33,7 +33,8 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
 # Named as in the C library, which the compiled code calls.
 UNARY: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
-    for name in "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt cbrt floor ceil".split()
+    for name in "sin cos tan sinh cosh tanh exp expm1 log log1p log2 log10".split()
+    + "sqrt cbrt floor ceil".split()
 } | {
     **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
     "erf": np.vectorize(math.erf, otypes=[float]),

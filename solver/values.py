@@ -56,8 +56,8 @@ def number(raw: Any) -> float:
         raw = float(str(raw))
     if isinstance(raw, bool) or not isinstance(raw, numbers.Real):
         raise InputError(f"{shown(raw)} is not a number; give a single one")
-    value = float(raw) if abs(raw) < 1e308 else math.inf
-    if math.isinf(value):
+    value = math.inf if isinstance(raw, int) and abs(raw) > 1e308 else float(raw)
+    if not math.isfinite(value):
         raise InputError("the number is not finite; give a finite one")
     return tidy(value)
 
@@ -252,9 +252,8 @@ def spaced(raw: Mapping[Any, Any], most: int) -> list[float] | None:
         raise InputError(f"write {kind}: [first, last, count]")
     count = whole(raw[kind][2], 1, most)
     if kind == "geomspace":
-        return [
-            tidy(value) for value in np.geomspace(*map(positive, raw[kind][:2]), count).tolist()
-        ]
+        first, last = map(positive, raw[kind][:2])
+        return [tidy(value) for value in np.geomspace(first, last, count).tolist()]
     # In exact decimals, so that a value that should be 0 or 0.3 is just that.
     start, stop = (Fraction(repr(number(end))) for end in raw[kind][:2])
     step = (stop - start) / max(count - 1, 1)

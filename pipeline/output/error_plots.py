@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.schemes import SCHEMES
@@ -54,7 +54,9 @@ def _curves(results: xr.Dataset, axes: Panels, norm: str, along: str, x: str, la
             panel.annotate(f" slope {slope}", middle, va="top", color="0.35", fontsize=8)
         panel.set(xlabel=literal(label), ylabel=error_label)
         panel.grid(alpha=0.25)
-        if drawn and panel.get_xlim()[1] > 10 * panel.get_xlim()[0]:
+        if drawn and x != "cpu_time" and 4 < np.divide(*panel.get_xlim()[::-1]) < 100:
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            panel.xaxis.set_major_formatter("{x:g}")
             panel.xaxis.set_minor_formatter(NullFormatter())
         panel.tick_params(which="minor", labelsize=7)
     return layout.figure

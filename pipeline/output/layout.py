@@ -4,7 +4,7 @@ import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
+from nlsweep.solver.schemes import SCHEMES
 
 from ..analysis.selection import caption, dimensions, slices
 from ..sweep.spelling import spelled
@@ -62,7 +63,8 @@ class Layout:
             largest = max(self.panels, key=lambda name: results.sizes[name])
             raise InputError(
                 f"{self.count * columns} panels are too many (over {', '.join(self.panels)}); "
-                f"choose with --where, such as --where {largest}={spelled(results[largest][0].item())}"
+                f"choose with --where, such as "
+                f"--where {largest}={spelled(results[largest][0].item())}"
             )
 
     def draw(
@@ -81,7 +83,7 @@ class Layout:
             made = list(np.ravel(np.array(axes, dtype=object)))
             if len(made) != wanted:
                 raise InputError(f"this figure has {wanted} panels; give as many axes")
-            self.figure = made[0].get_figure(root=True)
+            self.figure = cast(Figure, made[0].get_figure(root=True))
         results = self.results.isel(dict.fromkeys(self.single, 0))
         for number, (labels, part) in enumerate(slices(results, self.panels)):
             row = made[number * self.columns :][: self.columns]
@@ -117,7 +119,10 @@ class Layout:
         colour, marker = (
             _SCHEMES[scheme] if scheme and ("scheme" in labels or not other) else _OTHERS[turn]
         )
-        words = [labels.get("scheme"), other and caption({other: labels[other]})]
+        ignored = (
+            other in ("theta", "limiter", "slope_cap") and scheme and not SCHEMES[scheme].has_slopes
+        )
+        words = [labels.get("scheme"), other and not ignored and caption({other: labels[other]})]
         # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
         label = " " + literal(", ".join(filter(None, words)) or scheme or "all cases", 28)
         return {

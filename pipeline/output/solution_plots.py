@@ -64,8 +64,11 @@ def plot_profiles(results: xr.Dataset, axes: Panels = None) -> Figure:
             if (solution := solutions.of(case)) is None:
                 continue
             reference = solutions.reference(case)
-            behind = [
-                (solution["initial"], {"color": "0.6", "linestyle": ":", "label": " initial data"})
+            behind: list[tuple[xr.DataArray, dict[str, Any]]] = [
+                (
+                    solution["rho_initial"],
+                    {"color": "0.6", "linestyle": ":", "label": " initial data"},
+                )
             ]
             if reference is not None:
                 behind.append((reference["rho"][-1], {"color": "0.3", "label": " reference"}))
@@ -92,7 +95,7 @@ def plot_spacetime(results: xr.Dataset, axes: Panels = None) -> Figure:
         "vmin": float(solutions.results["rho_min"].min()),
         "vmax": float(solutions.results["rho_max"].max()),
     }
-    used = []
+    used, panels = [], []
     for (panel,), case in layout.draw(axes):
         if (solution := solutions.of(case)) is not None:
             _need_times(solution)
@@ -102,8 +105,9 @@ def plot_spacetime(results: xr.Dataset, axes: Panels = None) -> Figure:
             )
             panel.set_ylim(float(solution["time"][0]), float(solution["time"][-1]))
         panel.set(xlabel="x", ylabel="t")
+        panels.append(panel)
     if used:
-        layout.figure.colorbar(used[0], ax=[mesh.axes for mesh in used], label="ρ", aspect=30)
+        layout.figure.colorbar(used[0], ax=panels, label="ρ", aspect=30)
     return layout.figure
 
 

@@ -59,8 +59,8 @@ def heading(results: xr.Dataset, norm: str) -> str:
 
 def blocks(results: xr.Dataset, norm: str) -> list[Block]:
     axes = dimensions(results)
-    down = next((name for name in ("cells", "case", "sample") if name in axes), None)
-    down = down or next((name for name in reversed(axes) if name != "scheme"), "cells")
+    preferred = ["cells", "case", "sample", *reversed(axes)]
+    down = next((name for name in preferred if name in axes and name != "scheme"), "cells")
     others = [name for name in axes if name not in (down, "scheme")]
     across = "scheme" if "scheme" in axes else None
     grouped: dict[str, dict[Any, dict[Any, Record]]] = {}

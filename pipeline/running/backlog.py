@@ -58,6 +58,6 @@ def batches(whole: Batch) -> deque[Batch]:
     # By octave, so that like cases stay in grid order and share weights, data and chunks.
     order = np.lexsort((cases, grid.numbers("cells", cases), -np.round(np.log2(seconds))))
     share = np.maximum(seconds / min(_BATCH_SECONDS, seconds.sum() / 8), size / _BATCH_BYTES)
-    filled = np.floor(np.cumsum(np.minimum(share[order], 1.0)))
+    filled = np.floor(np.cumsum(np.r_[0, np.minimum(share[order][:-1], 1.0)]))
     parts = np.split(cases[order], np.flatnonzero(np.diff(filled)) + 1)
     return deque(whole._replace(cases=part) for part in parts)

@@ -1,4 +1,4 @@
-"""A Dask client: of worker processes on this machine, of a batch queue, or of a scheduler that already runs."""
+"""A Dask client: of local processes, of a batch queue, or of a scheduler that already runs."""
 
 import asyncio
 import json
@@ -67,7 +67,7 @@ def _main_left_alone() -> Iterator[None]:
 
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches every process of the terminal. Those started in here inherit deafness to it."""
+    """Ctrl-C reaches all of a terminal's processes. Those started in here do not hear it."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

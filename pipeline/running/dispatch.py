@@ -52,7 +52,7 @@ def _checked(reply: bytes | str) -> bytes:
 
 
 def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
-    import dask
+    from dask.delayed import delayed
     from distributed import KilledWorker
 
     entry, finished = _entry_point(), queue.SimpleQueue[Any]()
@@ -70,7 +70,7 @@ def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
             while (backlog and len(running) < room) or (suspects and not running):
                 batch = (backlog or suspects).popleft()
                 key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
-                task = dask.delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)
+                task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)
                 future = client.compute(task, priority=-submitted, optimize_graph=False)
                 future.add_done_callback(finished.put)
                 running[future] = batch

@@ -133,5 +133,5 @@ class Recorder:
     def discard_waiting_solutions(self) -> None:
         if not self.store.sweep.profiles and not awaiting_errors(self.store).any():
             for chunk in list(self.store.cases.profiles.folder.glob("*/*/c.*")):
-                if chunk.parent.name in ("rho", "initial"):
+                if chunk.parent.name in ("rho", "rho_initial"):
                     chunk.unlink()

@@ -15,7 +15,7 @@ from nlsweep.solver.trees import Array
 from ..sweep.grid import Grid, Indices, firsts
 from .arrays import DAMAGE, axis_coordinates, beside, chunk_shape, create, write_coordinates
 
-_VARIABLES = {"rho": "density", "initial": "initial density"}
+_VARIABLES = {"rho": "density", "rho_initial": "initial density"}
 
 
 class Mesh:
@@ -50,9 +50,11 @@ class Mesh:
         for name, long_name in _VARIABLES.items():
             inner = ({"time": self.times.size} if name == "rho" else {}) | {"x": self.cells}
             dimensions = [*(axis.name for axis in self.axes), *inner]
-            sizes = (*self.shape, *inner.values()), (*self.chunks, *inner.values())
+            shape, chunks = (*self.shape, *inner.values()), (*self.chunks, *inner.values())
             attributes = {"long_name": long_name, "coordinates": beside(labels)}
-            self._arrays[name] = create(group, name, dimensions, *sizes, x.dtype, **attributes)
+            self._arrays[name] = create(
+                group, name, dimensions, shape, chunks, x.dtype, **attributes
+            )
 
     def blocks(self, cases: Indices) -> Iterator[tuple[Indices, tuple[slice, ...], Indices]]:
         """For each chunk: which of `cases` lie in it, its region, and their rows there."""
@@ -83,12 +85,12 @@ class Mesh:
         """Cases and their rows, a chunk at a time. What is missing or damaged is NaN."""
         for which, region, rows in self.blocks(cases):
             rho = self._load("rho", region).reshape(-1, self.times.size, self.cells)
-            initial = self._load("initial", region).reshape(-1, 1, self.cells)
+            initial = self._load("rho_initial", region).reshape(-1, 1, self.cells)
             yield cases[which], np.concatenate([rho[rows], initial[rows]], axis=1)
 
     def write(self, cases: Indices, data: Array) -> None:
         for which, region, rows in self.blocks(cases):
-            for name, part in (("rho", data[which, :-1]), ("initial", data[which, -1])):
+            for name, part in (("rho", data[which, :-1]), ("rho_initial", data[which, -1])):
                 block = self._load(name, region)
                 block.reshape(-1, *part.shape[1:])[rows] = part
                 self._arrays[name][region] = block

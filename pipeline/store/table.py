@@ -70,10 +70,12 @@ class Table:
         write(group, labels)
         for name, long_name in LONG_NAMES.items():
             flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
-            attributes = {"long_name": long_name, "coordinates": beside(labels)}
-            layout = dimensions, self.grid.shape, self.chunks, self.data[name].dtype
-            more = flags if name == "status" else {}
-            self._arrays[name] = create(group, name, *layout, **attributes, **more)
+            attributes: dict[str, Any] = {"long_name": long_name, "coordinates": beside(labels)}
+            attributes |= flags if name == "status" else {}
+            shape, dtype = self.grid.shape, self.data[name].dtype
+            self._arrays[name] = create(
+                group, name, dimensions, shape, self.chunks, dtype, **attributes
+            )
 
     def _regions(self) -> list[tuple[slice, ...]]:
         counts = [math.ceil(n / c) for n, c in zip(self.grid.shape, self.chunks, strict=True)]

@@ -76,7 +76,7 @@ class Reader:
             return Axis(name, [0], {name: [None]})
         column = []
         for index, item in enumerate(listed):
-            column.append(self.value((*where, labels[index] if labels else index), name, item))
+            column.append(self.value((*where, str(labels[index]) if labels else index), name, item))
             if len(self.document.faults) > 50:
                 return Axis(name, [0], {name: [None]})
         return Axis(name, labels or labels_for(column), {name: column})

@@ -30,7 +30,10 @@ FLAGS = {"status": "state of the case", "planned": "1 if a sweep asked for the c
 STATUSES = ("pending", "done", "diverged", "failed")
 PENDING, DONE, DIVERGED, FAILED = range(4)
 
+_OTHER_NAMES = (
+    "case sample time position profiles references rho_initial "
+    "support_a support_b domain_left domain_right"
+)
 RESERVED = frozenset(
-    [*ERRORS, *MEASURED, *OPTIONAL, *DERIVED, *TEXTS, *FLAGS]
-    + "case sample time position profiles references".split()
+    [*ERRORS, *MEASURED, *OPTIONAL, *DERIVED, *TEXTS, *FLAGS, *_OTHER_NAMES.split()]
 )

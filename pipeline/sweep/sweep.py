@@ -117,7 +117,7 @@ class Sweep:
         )
 
 
-def reference_settings(grid: Grid, own: Mapping[str, Any]) -> dict[str, Any]:
+def reference_settings(grid: Grid, own: dict[str, Any]) -> dict[str, Any]:
     """The fixed numerics, the defaults of the swept ones, and then the reference's own keys."""
     numerics = [n for n, p in PARAMETERS.items() if not p.is_problem and n != "cells"]
     settings = {name: grid.fixed.get(name, DEFAULTS[name]) for name in numerics}

@@ -121,7 +121,7 @@ _forward, _backward = _radix_pass(forward=True), _radix_pass(forward=False)
 
 @inline
 def _multiply(data: int, rows: int, spectrum: int) -> None:
-    """Each row times its Toeplitz matrix, of which `spectrum` has the real and imaginary diagonals."""
+    """Each row times its Toeplitz matrix, whose diagonals `spectrum` holds."""
     for row in range(rows):
         by_real = by_imaginary = join(splat(0.0), splat(0.0))
         for lane in range(LANES):

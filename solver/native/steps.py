@@ -199,6 +199,11 @@ def _reconstruct(address: int, rho: int, time: float) -> None:
     _set_time(address, time)
     _extend(run, run.cell_ghosts, rho)
     call(run.faces_pass, address, rho, 0)
+    # A wall's cell has no slope. With one, weno5 would go on filling it when it is full.
+    for cell, is_wall in ((0, run.left_wall), (run.cells - 1, run.right_wall)):
+        if is_wall:
+            put(run.left, cell, get(rho, cell))
+            put(run.right, cell, get(rho, cell))
     _extend(run, run.face_ghosts, run.left)
 
 
@@ -218,7 +223,7 @@ def step_rk2(address: int, time: float) -> None:
 def _combine(run: Record, rows: int, stage: int) -> int:
     """The Runge-Kutta sum of `rows` up to `stage`, in the row that follows them all."""
     stride = run.stride
-    target = rows + RK5_STAGES * stride
+    target: int = rows + RK5_STAGES * stride
     for j in range(0, run.cells + 1, LANES):
         combined = splat(0.0)
         for earlier in range(stage + 1):

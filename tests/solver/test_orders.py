@@ -58,7 +58,8 @@ def manufactured(speed="1", speed_x="0", squared=False, decay=0):
         q, primitive = f"({q})**2", "0.27*Y - 0.2/pi*cos(pi*Y) - 0.01/pi*sin(2*pi*Y)"
 
     def across(text):
-        return f"((({text.replace('Y', f'(x - t - {a})')}) - ({text.replace('Y', f'(x - t - {b})')}))/{b - a})"
+        near, far = (text.replace("Y", f"(x - t - {end})") for end in (a, b))
+        return f"((({near}) - ({far}))/{b - a})"
 
     A, A_x = across(primitive), across(q)
     source = f"-{rho_x} + ({speed})*({rho_x}*(1 - {A}) - {rho}*{A_x}) + ({speed_x})*{rho}*(1 - {A})"

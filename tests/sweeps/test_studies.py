@@ -1,0 +1,85 @@
+"""Each bundled sweep shows what docs/studies.md says of it."""
+
+import csv
+
+import numpy as np
+import pytest
+from problems import ROOT
+from sweep_tools import profiles, run
+
+from nlsweep.pipeline import fitted_order
+
+
+def test_all_45_errors_of_the_paper(bundled):
+    rows = list(csv.DictReader((ROOT / "sweeps/smooth.csv").read_text().splitlines()))
+    assert len(rows) == 45
+    for row in rows:
+        cells, printed = int(row["cells"]), float(row["l1_error"])
+        ours = bundled("smooth").l1_error.sel(
+            support=row["support"], scheme=row["scheme"], cells=cells
+        )
+        margin = (
+            0.01 * printed if row["scheme"] == "mh" else 0.006 * printed if cells == 160 else 1.5e-6
+        )
+        assert abs(ours - printed) <= margin, row
+
+
+@pytest.mark.parametrize("name", ["blocks", "steps"])
+def test_second_order_schemes_win_on_jumps(bundled, name):
+    results = bundled(name)
+    assert (results.status == 1).all()
+    assert (results.rho_min >= 0).all()
+    error = results.l1_error.sel(cells=160)
+    assert (error.sel(scheme=["mh", "rk2"]) < 0.6 * error.sel(scheme="fo")).all()
+
+
+def test_theta_alpha(bundled):
+    results = bundled("theta-alpha").sel(scheme="mh", cells=160)
+    assert (results.l1_error.sel(alpha=0.16).diff("theta") < 0).all()
+    # λL is about 0.037, and the bound is min(α, 8/27 − α, 2/27).
+    assert results.cfl_ok.sel(
+        alpha=[0.02, 0.16, 0.28], theta=0.5, support="downstream"
+    ).values.tolist() == [0, 1, 0]
+
+
+def test_traffic_keeps_its_range(bundled):
+    results = bundled("traffic").sel(scheme="fo")
+    assert (results.rho_min >= 0.2 - 1e-14).all()
+    assert (results.rho_max <= 0.8 + 1e-14).all()
+
+
+def test_the_local_limit_is_neared(bundled):
+    distance = bundled("local-limit").l1_error
+    assert (distance.diff("eta") > 0).all()
+    assert (distance.isel(eta=0) < 0.1 * distance.isel(eta=-1)).all()
+
+
+def test_sedimentation_keeps_its_mass(bundled):
+    mass = profiles(bundled("sedimentation").store, 400).mean("x", skipna=False)
+    np.testing.assert_allclose(mass, 0.2, rtol=1e-13)
+    assert bundled("sedimentation").rho_max.max() < 1.02
+
+
+def test_shootout(bundled):
+    results = bundled("shootout")
+    assert (results.status == 1).all()
+    orders = fitted_order(results.sel(case="smooth", limiter="minmod", numerical_flux="rusanov"))
+    np.testing.assert_allclose(orders, [1, 2, 2, 5], rtol=0.1)
+
+
+def test_an_exact_solution_as_the_reference(tmp_path):
+    fixed = {
+        "flux": "c*rho",
+        "kernel": "local",
+        "source": "-rho",
+        "initial": "2 + sin(pi*x)",
+        "domain": [-1, 1],
+        "boundary": "periodic",
+        "t_end": 0.5,
+        "numerical_flux": "rusanov",
+        "limiter": "mc",
+    }
+    axes = {"c": [-1, 2], "scheme": ["fo", "rk2", "weno5"], "cells": [200, 330]}
+    reference = {"exact": "exp(-t)*(2 + sin(pi*(x - c*t)))"}
+    results = run({"fixed": fixed, "sweep": axes, "reference": reference}, tmp_path / "s.zarr")
+    np.testing.assert_allclose(results.l1_order.sel(cells=330), [[1, 2, 5]] * 2, rtol=0.05)
