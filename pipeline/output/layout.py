@@ -122,7 +122,10 @@ class Layout:
         ignored = (
             other in ("theta", "limiter", "slope_cap") and scheme and not SCHEMES[scheme].has_slopes
         )
-        words = [labels.get("scheme"), other and not ignored and caption({other: labels[other]})]
+        words = [
+            labels.get("scheme"),
+            caption({other: labels[other]}) if other and not ignored else "",
+        ]
         # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
         label = " " + literal(", ".join(filter(None, words)) or scheme or "all cases", 28)
         return {

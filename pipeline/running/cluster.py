@@ -8,7 +8,9 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
@@ -42,7 +44,11 @@ def connect(
     if workers is not None and scheduler is not None:
         raise InputError("a scheduler has its own workers; give workers or scheduler, not both")
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_settings(dask_config)))
+        settings = _settings(dask_config)
+        if settings.get("nlsweep.queue") and find_spec("dask_jobqueue"):
+            # Imported any later, its defaults would be dropped along with these settings.
+            import_module("dask_jobqueue")
+        stack.enter_context(dask.config.set(settings))
         if scheduler is not None:
             yield stack.enter_context(_remote(os.fspath(scheduler)))
         elif workers is None and dask.config.get("nlsweep.queue", None):

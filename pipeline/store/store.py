@@ -69,6 +69,9 @@ class Store:
         store = cls(Sweep.from_json(json.loads(attributes["sweep"])), path)
         for sheet in store.sheets:
             sheet.load()
+        store.cases.table.damaged |= bool(
+            np.any(store.cases.table["planned"] != store.sweep.planned)
+        )
         return store
 
 
@@ -92,9 +95,7 @@ def open_for(
         union, old_places, places = merge(old.sweep, sweep)
         intact = not any(sheet.damaged for sheet in old.sheets) and _root_is_whole(path)
         if intact and old.cases.profiles.folder.exists() and union.to_json() == old.sweep.to_json():
-            old.sweep = union
-            old.cases.table.set("planned", union.grid.all(), union.planned)
-            return old, places
+            return _taking_over(old, union, path), places
     staged = folder.staging(path)
     new = Store(union, staged, staged / "waiting")
     _create(new, more)
@@ -104,10 +105,15 @@ def open_for(
     for sheet in new.sheets:
         sheet.table.flush()
     folder.commit(path)
-    store = Store(union, path)
-    for built, sheet in zip(new.sheets, store.sheets, strict=True):
-        sheet.table.data, sheet.has_profile = built.table.data, built.has_profile
-    return store, places
+    return _taking_over(new, union, path), places
+
+
+def _taking_over(known: Store, sweep: Sweep, path: Path) -> Store:
+    """The store at `path` for `sweep` itself, whose tables and functions are more than digests."""
+    store = Store(sweep, path)
+    for read, sheet in zip(known.sheets, store.sheets, strict=True):
+        sheet.table.data, sheet.has_profile = read.table.data, read.has_profile
+    return store
 
 
 def _root_is_whole(path: Path) -> bool:

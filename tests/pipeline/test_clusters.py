@@ -139,6 +139,8 @@ def test_tls_settings_are_honoured(tmp_path):
 )
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 def test_job_scripts(queue, line):
+    import dask_jobqueue  # noqa: F401 (it sets its defaults)
+
     from nlsweep.pipeline.running.queues import queue_cluster
 
     job = {
