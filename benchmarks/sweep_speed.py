@@ -81,7 +81,7 @@ def small_cases(
 
 
 def start_up() -> None:
-    rounds = [(ours("smooth")["seconds"], script("    pass")) for _ in range(2)]
+    rounds = [(ours("smooth")["seconds"], script("    pass")) for _ in range(3)]
     us, bare = map(min, zip(*rounds, strict=True))
     print_table(
         "Start-up", ["nlsweep run smooth, s", "bare cluster, s", "ratio"], [[us, bare, us / bare]]
@@ -112,7 +112,7 @@ def large() -> None:
 
 
 def two_workers() -> None:
-    fixed = PROBLEM | {"cells": 10_240, "t_end": 0.6}
+    fixed = PROBLEM | {"cells": 10_240, "t_end": 0.4}
     sweep = {"fixed": fixed, "sweep": {"theta": {"linspace": [0.1, 0.5, 12]}}}
     one, two = (ours(sweep, workers)["seconds"] for workers in (1, 2))
     print_table("12 long cases", ["one worker, s", "two, s", "ratio"], [[one, two, one / two]])

@@ -1,5 +1,6 @@
 """The `nlsweep` command. Commands import what they need, so that `--help` and `list` are quick."""
 
+import gc
 import signal
 import sys
 import time
@@ -219,3 +220,5 @@ def main() -> None:
         for fault in error.faults if isinstance(error, InputError) else [error]:
             typer.echo(f"error: {fault}", err=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else CASES_FAILED)
+    finally:
+        gc.freeze()  # or Python spends a third of a second on collecting garbage as it exits

@@ -17,11 +17,12 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, fire_and_forget
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from nlsweep.solver.errors import InputError, shown
+from nlsweep.solver.native.cache import compiled
 
 from .queues import queue_cluster, submit_jobs
 
@@ -133,7 +134,12 @@ def _local(workers: int | None) -> Iterator[Client]:
             )
             stack.enter_context(cluster)
             stack.callback(cluster.sync, _stop_workers, cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        # The first pass that a process loads takes most of a second, so it starts on one now.
+        for nanny in cluster.workers.values():
+            where = [nanny.worker_address]
+            fire_and_forget(client.submit(compiled, "direct.convolve()", workers=where, pure=False))
+        yield client
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

@@ -51,6 +51,13 @@ def _checked(reply: bytes | str) -> bytes:
     return reply
 
 
+def _room(client: Any, threads: int, batches: list[Batch]) -> int:
+    """How many tasks to have under way. Dask ties a waiting task to one worker, even a busy one."""
+    if getattr(client.cluster, "_adaptive", None):
+        return 4 * threads + 32  # it grows by the tasks that wait
+    return threads if any(batch.cases.size == 1 for batch in batches) else 3 * threads
+
+
 def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
     from dask.delayed import delayed
     from distributed import KilledWorker
@@ -66,8 +73,10 @@ def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
         while backlog or running or suspects:
             if client.status != "running":
                 raise ConnectionError("the scheduler was lost; run the sweep again to resume")
-            room = 4 * sum(client.nthreads().values()) + 32 if backlog else 0
-            while (backlog and len(running) < room) or (suspects and not running):
+            threads = max(1, sum(client.nthreads().values())) if backlog else 0
+            while (
+                backlog and len(running) < _room(client, threads, [backlog[0], *running.values()])
+            ) or (suspects and not running):
                 batch = (backlog or suspects).popleft()
                 key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
                 task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)

@@ -7,6 +7,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,10 @@ def run_on(
     with contextlib.ExitStack() as stack:
         with _writing(path):
             stack.enter_context(folder.locked(path))
+        if cluster and (overwrite or folder.read_attributes(path) is None):
+            # There is surely work, so the workers get ready while the store is laid out.
+            cluster = partial(contextlib.nullcontext, stack.enter_context(cluster()))
+        with _writing(path):
             store, places = open_for(sweep, path, overwrite, attributes | _published(sweep))
             asked = np.zeros(store.sweep.grid.size, dtype=bool)
             asked[places[sweep.planned]] = True
