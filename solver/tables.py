@@ -28,14 +28,16 @@ def read_table(path: Path) -> tuple[Array, Array]:
     kept = [(number, line) for number, line in kept if line.strip(' \t,;|"\xa0')]
     separator = _separator([line for _, line in kept[-50:]])
     rows = [(number, _fields(line, separator)) for number, line in kept]
-    first = next((i for i, (_, fields) in enumerate(rows) if _is_data(fields)), len(rows))
+    first = next(
+        (i for i, (_, fields) in enumerate(rows) if _is_data(fields, separator)), len(rows)
+    )
     if len(rows) - first < 2:
         raise InputError(f"{path} has fewer than two rows of numbers; give one of x and rho a line")
     # numpy.savetxt and gnuplot put the headings in a comment.
     above = [line for line in lines[: rows[first][0] - 1] if line.strip(" \t,;")]
     headings = _fields(above[-1].lstrip("#% "), separator) if above else []
-    columns = _columns(path, headings, rows[first])
-    width = len(rows[first][1])
+    columns = _columns(path, headings, rows[first + 1])
+    width = len(rows[first + 1][1])
     x, rho = np.array([_point(path, row, columns, width) for row in rows[first:]]).T
     return _in_order(path, x, rho)
 
@@ -65,21 +67,18 @@ def _fields(line: str, separator: str | None) -> list[str]:
     return [field for field in fields if field] if separator == "\t" else fields
 
 
-def _is_data(fields: list[str]) -> bool:
+def _is_data(fields: list[str], separator: str | None) -> bool:
     """Whether the row is meant as numbers, so that a faulty first row is not taken for a title."""
-    filled = [field for field in fields if field]
-    if len(filled) < 2:
+    numbers = [bool(_NUMBER.fullmatch(field)) for field in fields]
+    if len(fields) < 2:
         return False
-    numbers = [bool(_NUMBER.fullmatch(field)) for field in filled]
-    return (
-        all(map(_STARTS_AS_NUMBER.match, filled))
-        or (len(filled) == 2 and any(numbers[:1]))
-        or all(numbers)
-    )
+    if separator is None:  # a title may well hold a number among its words
+        return all(map(_STARTS_AS_NUMBER.match, fields)) or (len(fields) == 2 and numbers[0])
+    return sum(numbers) >= 2 or (len(fields) == 2 and any(numbers))
 
 
-def _columns(path: Path, headings: list[str], first: Row) -> tuple[int, int]:
-    number, fields = first
+def _columns(path: Path, headings: list[str], typical: Row) -> tuple[int, int]:
+    number, fields = typical
     words = [re.split(r"[ (\[]", heading.lower())[0] for heading in headings]
     filled = [index for index, field in enumerate(fields) if field]
     if len(words) == len(fields):
@@ -101,7 +100,7 @@ def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[f
     number, fields = row
     if len(fields) != width:
         raise InputError(
-            f"{path}, line {number}: {len(fields)} column(s) where the first row has {width}; "
+            f"{path}, line {number}: {len(fields)} column(s) where other rows have {width}; "
             "complete the row, or make it a comment with #"
         )
     point = []

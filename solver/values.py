@@ -159,8 +159,8 @@ def support(raw: Any) -> tuple[float | Expression, float | Expression]:
 def kernel(raw: Any) -> Expression | Data | str:
     if callable(raw):
         return Function(raw, ("x", "a", "b"))
-    if isinstance(raw, str) and raw.strip().lower() in (*NAMED_KERNELS, "local"):
-        return raw.strip().lower()
+    if isinstance(raw, str) and plain(raw).lower() in (*NAMED_KERNELS, "local"):
+        return plain(raw).lower()
     return expression(raw)
 
 

@@ -46,7 +46,11 @@ def _curves(results: xr.Dataset, axes: Panels, norm: str, along: str, x: str, la
                 panel.loglog(xs[order], ys[order], **style | joined)
                 scheme = fixed_or_chosen(series, "scheme")
                 if x == "dx" and scheme and order.size > 1:
-                    guides[SCHEMES[scheme].order] = xs[order[:2]], ys[order[0]]
+                    # On data with jumps, a guide of the scheme's full order would mislead.
+                    fine, coarse = order[:2]
+                    seen = np.log(ys[coarse] / ys[fine]) / np.log(xs[coarse] / xs[fine])
+                    slope = int(np.clip(np.nan_to_num(seen).round(), 1, SCHEMES[scheme].order))
+                    guides[slope] = xs[order[:2]], ys[fine]
         for slope, (ends, height) in guides.items():
             guide = 0.55 * height * (ends / ends[0]) ** slope
             panel.loglog(ends, guide, color="0.5", linewidth=0.8)

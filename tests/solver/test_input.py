@@ -151,6 +151,7 @@ def test_a_narrow_feature_is_not_missed():
     "text",
     [
         "-1,0.5\n0.5,0.8\n1,0.2",
+        "x,rho,note\n-1,0.5,left\n0.5,0.8,peak\n1,0.2,right",
         "Densité, run 3\r\n\r\nx,rho\r\n1,0.2\r\n\r\n-1,0.5 # left\r\n0.5,0.8\r\n",
         "x;rho\n-1;0,5\n0,5;0,8\n1;0,2\n;\n",
         "# rho x\n0.5  -1\n8e-1  0.5\n0.2  1\n",
@@ -170,6 +171,9 @@ def test_tables(tmp_path, text, encoding):
         ("-1,0.5\n0.9,0.2", "covers"),
         ("-1,0,5\n1,0,2", "3 columns"),
         ("", "fewer than two"),
+        ("x,rho\nn/a,0.5\n-1,0.5\n1,0.2", "line 2"),
+        ("x,rho\n,0.5\n-1,0.5\n1,0.2", "line 2"),
+        (",0,1\n0,-1,0.5\n1,1,0.2", "3 columns"),
     ],
 )
 def test_refused_tables(tmp_path, text, message):
