@@ -161,6 +161,7 @@ def _summarise(store: Path, results: "xr.Dataset") -> None:
     import numpy as np
 
     from .analysis.selection import faulty_cases
+    from .store.reading import reference_results
 
     states = np.where(results["planned"] == 1, results["status"], -1)
     counts = {word: int((states == state).sum()) for state, word in enumerate(STATUSES)}
@@ -168,7 +169,13 @@ def _summarise(store: Path, results: "xr.Dataset") -> None:
     typer.echo(f"{store}: {tally}")
     for line in faulty_cases(results):
         typer.echo(f"  {line}")
-    if counts["failed"]:
+    failed = bool(counts["failed"])
+    if results.attrs["errors_from"] == "reference" and results["l1_error"].isnull().any():
+        references = reference_results(store)
+        for line in faulty_cases(references) if references else ():
+            typer.echo(f"  reference {line}")
+            failed |= line.startswith("failed")
+    if failed:
         raise typer.Exit(CASES_FAILED)
 
 

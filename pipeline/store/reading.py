@@ -62,6 +62,18 @@ def open_results(store: StorePath) -> xr.Dataset:
     return as_dataset(table, attributes, path)
 
 
+def reference_results(store: StorePath) -> xr.Dataset | None:
+    """The references' own numbers, laid out as those of `open_results` are."""
+    path = Path(store).expanduser()
+    attributes = _settled(path)
+    grid = Sweep.from_json(json.loads(attributes["sweep"])).references
+    if grid is None:
+        return None
+    table = Table(grid, path / "references")
+    table.load()
+    return as_dataset(table, attributes, path)
+
+
 def _open_group(path: Path, group: str, missing: str) -> xr.Dataset:
     _settled(path)
     if not (path / group).is_dir():

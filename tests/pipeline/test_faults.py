@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import psutil
 import pytest
+import xarray as xr
 from sweep_tools import (
     assert_same_numbers,
     command,
@@ -22,7 +23,8 @@ from sweep_tools import (
     written,
 )
 
-from nlsweep.pipeline import load_sweep, open_results, run_sweep
+from nlsweep.pipeline import load_sweep, open_results, plot_profiles, run_sweep
+from nlsweep.pipeline.output.table import format_table
 from nlsweep.solver import InputError
 
 REFERENCE = {"reference": {"cells": 320}}
@@ -91,6 +93,9 @@ def test_a_stopped_run_keeps_its_results_and_leaves_nothing_behind(tmp_path, sto
     with start("run", sweep, "-o", store, "--workers", 2) as process:
         try:
             wait_until(lambda: done(store) == 1)
+            assert "pending" in format_table(open_results(store))
+            assert plot_profiles(open_results(store)).axes[0].get_lines()
+            assert xr.open_zarr(store).status.values.tolist() == [1, 0]
             with pytest.raises(InputError, match="another run is writing"):
                 run(ENDLESS, store)
             children = psutil.Process(process.pid).children(recursive=True)
@@ -163,3 +168,23 @@ book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell({SCRIPT!r})])
 print(nbclient.execute(book).cells[0].outputs[-1].text)
 """
     assert "done: 4" in command("-c", host, program=sys.executable, cwd=tmp_path)[1]
+
+
+def test_a_failed_reference_is_listed_and_made_up_for_later(tmp_path):
+    store, launcher = tmp_path / "s.zarr", os.getpid()
+
+    def initial(x):
+        if os.getpid() != launcher and len(x) == 640:
+            raise MemoryError("too fine")
+        return 0.5 + 0.4 * np.sin(np.pi * x)
+
+    contents = study(
+        {"cells": [40, 80]}, {"initial": initial, "sampling": "point"}, reference={"cells": 640}
+    )
+    before = run_sweep(load_sweep(contents), store)
+    code, listing, _ = command("status", store)
+    assert (code, "reference failed" in listing) == (1, True)
+    assert command("table", store)[0] == 0
+    after = run(contents, store)
+    assert after.cpu_time.equals(before.cpu_time)
+    assert (after.l1_error > 0).all()
