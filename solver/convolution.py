@@ -13,7 +13,7 @@ from .errors import Fault, InputError
 from .native.records import DIRECT_LANES, LANES, PIECE, Memory, whole_vectors
 from .trees import Array
 
-# Nanoseconds, fitted by benchmarks/solver.py's `paths` on one AVX-512 core. Only ratios matter.
+# Rough nanoseconds on an AVX-512 core. Only ratios matter; `make bench` checks the choices.
 _DIRECT_PER_CELL, _DIRECT_PER_TAP = 0.08, 0.047
 _FFT_PER_ROW, _FFT_PER_TRANSFORM, _FFT_PER_PASS = 11.0, 30.0, 8.0
 _FFT_PER_ROW_AND_RADIX = {4: 3.2, 5: 4.2, 3: 2.8, 2: 2.2}
