@@ -140,7 +140,8 @@ def _filter(plan: Record) -> None:
         _forward(data, rows, radices, index, twiddles)
         block = get_integer(radices, 3 * index + 1)
     # The inner passes finish one block while it is in the cache.
-    for first in range(0, rows, block):
+    for number in range(rows // block):
+        first = number * block
         part = data + WORD * _ROW * first
         for index in range(outer, passes):
             _forward(part, block, radices, index, twiddles)
@@ -168,7 +169,8 @@ def convolve() -> Pass:
     def run_pass(address: int, source: int, target: int) -> None:
         plan = as_convolution(address)
         data, count, hop = plan.scratch, plan.count, plan.hop
-        for start in range(0, count, 2 * hop):
+        start = 0
+        while start < count:
             for half in range(2):
                 first = start + half * hop
                 valid = count + plan.taps - 1 - first
@@ -178,5 +180,6 @@ def convolve() -> Pass:
                 first = start + half * hop
                 for i in range(0, min(hop, count - first), LANES):
                     store(target, first + i, load(data, 2 * i + half * LANES))
+            start += 2 * hop
 
     return run_pass

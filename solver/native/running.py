@@ -50,7 +50,8 @@ def convolve(degree: int) -> Pass:
         first, last, before, after = piece.first, piece.last, piece.before, piece.after
         enter0, enter1, enter2 = piece.enter0, piece.enter1, piece.enter2
         leave0, leave1, leave2 = piece.leave0, piece.leave1, piece.leave2
-        for start in range(0, count, piece.restart_every):
+        start = 0
+        while start < count:
             y0, y1, y2 = start_sums(
                 piece.levels, last - first + 1, source + WORD * (start + first - 1)
             )
@@ -67,6 +68,7 @@ def convolve(degree: int) -> Pass:
                 y0 = last_lane(y0) + running_total(rise0)
                 result = y0 + before * leaving + after * load(source, i + last + 1)
                 store(target, i, result + load(target, i) if adding else result)
+            start += piece.restart_every
 
     @inline
     def run_pass(address: int, source: int, target: int) -> None:

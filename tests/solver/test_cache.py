@@ -1,6 +1,7 @@
 """The cache of compiled code, with real processes."""
 
 import os
+import resource
 import shutil
 import sys
 
@@ -13,16 +14,32 @@ print(solve(flux="rho", kernel="local", initial=[0, 1, 0], domain=(0, 3), bounda
             t_end=0.5, dt_ratio=0.5, scheme="fo", numerical_flux="godunov").rho.tolist())
 """
 EXPECTED = "[0.0, 0.5, 0.5]"
+EVERY_PASS = """
+from nlsweep.solver import solve
+for scheme, path, flux in [("fo", "direct", "godunov"), ("mh", "fft", "lax-friedrichs"),
+                           ("rk2", "running", "rusanov"), ("weno5", "fft", "rusanov")]:
+    print(solve(flux="rho*exp(-rho*A)*10**-A", kernel="linear", support=(-0.5, 0), source="-rho",
+                convolved="erf(rho)", boundary=({"inflow": "1 + sin(t)*cos(t)"}, "absorbing"),
+                initial="1", domain=(0, 1), t_end=0.1, cells=100, scheme=scheme,
+                convolution=path, numerical_flux=flux).rho.sum())
+"""
+# Ends the output with the number of passes that were compiled.
+COUNTING = """
+import atexit, sys
+built = []
+def hook(event, arguments):
+    if event == "exec" and {"body", "simd"} <= set(arguments[0].co_names):
+        built.append(event)
+sys.addaudithook(hook)
+atexit.register(lambda: print(len(built) if "numba" in sys.modules else "no numba 0"))
+"""
 
 
-def solved(processes=1, **settings):
-    """What each process printed: Numba's notes on its cache, and then the solution."""
-    env = (
-        os.environ
-        | {"NUMBA_DEBUG_CACHE": "1"}
-        | {key: str(value) for key, value in settings.items()}
-    )
-    running = [start("-c", SCRIPT, program=sys.executable, env=env) for _ in range(processes)]
+def solved(processes=1, script=SCRIPT, limit=None, **settings):
+    """What each process printed: the solution, and then how many passes Numba compiled."""
+    env = os.environ | {key: str(value) for key, value in settings.items()}
+    options = {"program": sys.executable, "env": env, "preexec_fn": limit}
+    running = [start("-c", COUNTING + script, **options) for _ in range(processes)]
     return ["".join(process.communicate(timeout=180)) for process in running]
 
 
@@ -30,11 +47,27 @@ def test_code_is_compiled_once_and_damage_is_mended(tmp_path):
     cache = tmp_path / "cache"
     together = solved(2, NLSWEEP_CACHE_DIR=cache)
     assert all(EXPECTED in output for output in together)
-    assert "".join(together).count("data saved") == len(list(cache.rglob("*.nbc"))) == 2
+    one, other = cache.rglob("*.pass")
+    assert sum(int(output.split()[-1]) for output in together) == 2
     assert cache.stat().st_mode & 0o077 == 0
-    assert "saved" not in solved(NLSWEEP_CACHE_DIR=cache)[0]
-    next(cache.rglob("*.nbc")).write_bytes(b"damaged")
-    assert EXPECTED in solved(NLSWEEP_CACHE_DIR=cache)[0]
+    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\nno numba 0\n"]
+    for damaged in (one.read_bytes()[:-1], other.read_bytes()):
+        one.write_bytes(damaged)
+        assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\n1\n"]
+    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\nno numba 0\n"]
+
+
+def test_every_kind_of_pass_is_kept():
+    first, second = (solved(script=EVERY_PASS)[0].splitlines() for _ in range(2))
+    assert second == [*first[:-1], "no numba 0"]
+
+
+def test_a_full_disk_only_costs_the_time_to_compile(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    for _ in range(2):
+        assert solved(limit=limit, NLSWEEP_CACHE_DIR=tmp_path / "cache") == [f"{EXPECTED}\n2\n"]
 
 
 def test_an_upgraded_solver_with_no_home_runs_its_own_code_from_a_private_folder(tmp_path):
@@ -51,4 +84,4 @@ def test_an_upgraded_solver_with_no_home_runs_its_own_code_from_a_private_folder
         steps.read_text().replace("load(rho, j) - ratio *", "load(rho, j) - 0.5 * ratio *")
     )
     assert "[0.0, 0.75, 0.25]" in solved(**settings)[0]
-    assert not [*shared.iterdir(), *install.rglob("*.nbc")]
+    assert not [*shared.iterdir(), *install.rglob("*.pass")]

@@ -1,0 +1,66 @@
+"""A pass as machine code. Numba makes it, and LLVM alone loads it, in a tenth of the time."""
+
+import functools
+import math
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_ENTRY = "nlsweep_pass"
+_MODULE = """\
+import math
+from {package} import direct, fft, formulas, limiters, numerical_fluxes, passes, running
+from {package} import simd, steps
+{definitions}
+body = {maker}
+"""
+_in_use: list[Any] = []  # what owns the code behind each address that was handed out
+
+
+@functools.cache
+def processor() -> tuple[str, str]:
+    """Its name and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        return llvm.get_host_cpu_name(), ""
+
+
+def _target() -> Any:
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(name, features, opt=3, jit=True)
+
+
+def _needs_numba(symbol: str) -> bool:
+    return not (symbol.startswith("llvm.") or symbol == "exp10" or hasattr(math, symbol))
+
+
+def build(maker: str, definitions: str) -> bytes | int:
+    """An object file. A pass that can raise needs Numba to run, and gives its address instead."""
+    import numba
+
+    from .simd import PASS_SIGNATURE
+
+    names: dict[str, Any] = {"__name__": __name__}
+    # None of this is the user's text: see codegen.py.
+    exec(_MODULE.format(package=__package__, definitions=definitions, maker=maker), names)
+    body = names["body"]
+    entry = numba.cfunc(PASS_SIGNATURE, error_model="numpy")(lambda p, q, r: body(p, q, r))
+    module = llvm.parse_assembly(entry.inspect_llvm())
+    if any(_needs_numba(symbol.name) for symbol in module.functions if symbol.is_declaration):
+        _in_use.append(entry)
+        return int(entry.address)
+    module.get_function(entry.native_name).name = _ENTRY
+    return bytes(_target().emit_object(module))
+
+
+def load(object_file: bytes) -> int:
+    """The address of its pass."""
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+    engine.finalize_object()
+    _in_use.append((engine, object_file))
+    return int(engine.get_function_address(_ENTRY))
