@@ -81,7 +81,7 @@ def small_cases(
 
 
 def start_up() -> None:
-    rounds = [(ours("smooth")["seconds"], script("    pass")) for _ in range(3)]
+    rounds = [(ours("smooth")["seconds"], script("    pass")) for _ in range(7)]
     us, bare = map(min, zip(*rounds, strict=True))
     print_table(
         "Start-up", ["nlsweep run smooth, s", "bare cluster, s", "ratio"], [[us, bare, us / bare]]

@@ -27,9 +27,8 @@ def rough_seconds(grid: Grid, cases: Indices, steps: Array | None = None) -> Arr
         ratios.append(ratio if ratio != "auto" else scheme.courant if upwind else 2 / 27)
         nanoseconds.append(scheme.local_ns + 2.5 * scheme.convolutions)
     cells = grid.numbers("cells", cases)
-    width = grid.spread("domain", [right - left for left, right in grid.column("domain")], cases)
     if steps is None:
-        steps = grid.numbers("t_end", cases) * cells / (width * np.array(ratios)[kinds])
+        steps = grid.numbers("t_end", cases) / (grid.dx(cases) * np.array(ratios)[kinds])
     return np.asarray(1e-9 * steps * (50 + cells * np.array(nanoseconds)[kinds]))
 
 
@@ -53,8 +52,7 @@ def batches(whole: Batch) -> deque[Batch]:
     if not cases.size:
         return deque()
     seconds = whole.repeats * rough_seconds(grid, cases) + _CASE_OVERHEAD_SECONDS
-    rows = grid.spread("times", [len(times) + 2 for times in grid.column("times")], cases)
-    size = 8 * rows * grid.numbers("cells", cases)
+    size = grid.profile_bytes(cases)
     # By octave, so that like cases stay in grid order and share weights, data and chunks.
     order = np.lexsort((cases, grid.numbers("cells", cases), -np.round(np.log2(seconds))))
     share = np.maximum(seconds / min(_BATCH_SECONDS, seconds.sum() / 8), size / _BATCH_BYTES)

@@ -17,18 +17,25 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, fire_and_forget
+from distributed import Client, LocalCluster
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from nlsweep.solver.errors import InputError, shown
-from nlsweep.solver.native.cache import compiled
 
 from .queues import queue_cluster, submit_jobs
 
 DEFAULT_CONFIG = Path("dask_config.yaml")
 _LOOPBACK = "127.0.0.1"
 _GRACE_SECONDS = 2
+# At Dask's own rates, its monitors take 7% of the CPU time of two busy workers.
+_QUIET_MONITORS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextmanager
@@ -111,6 +118,15 @@ def _leaves(section: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield name, value
 
 
+def _unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in settings.items()
+        if dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+    }
+
+
 @contextmanager
 def _local(workers: int | None) -> Iterator[Client]:
     if workers is None:
@@ -121,6 +137,8 @@ def _local(workers: int | None) -> Iterator[Client]:
     with ExitStack() as stack:
         # A lost batch is split and tried again, so Dask need not kill more workers with it.
         stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
+        if not port:  # a dashboard shows what the monitors find
+            stack.enter_context(dask.config.set(_unless_configured(_QUIET_MONITORS)))
         with _interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,
@@ -134,12 +152,7 @@ def _local(workers: int | None) -> Iterator[Client]:
             )
             stack.enter_context(cluster)
             stack.callback(cluster.sync, _stop_workers, cluster)
-        client = stack.enter_context(Client(cluster, set_as_default=False))
-        # The first pass that a process loads takes most of a second, so it starts on one now.
-        for nanny in cluster.workers.values():
-            where = [nanny.worker_address]
-            fire_and_forget(client.submit(compiled, "direct.convolve()", workers=where, pure=False))
-        yield client
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

@@ -18,9 +18,7 @@ from .needs import awaiting_errors
 class Comparer:
     def __init__(self, store: Store) -> None:
         self.store, self.sweep, self.table = store, store.sweep, store.cases.table
-        grid = self.sweep.grid
-        widths = [right - left for left, right in grid.column("domain")]
-        self.dx = grid.spread("domain", widths, grid.all()) / grid.numbers("cells", grid.all())
+        self.dx = self.sweep.grid.dx(self.sweep.grid.all())
         self.refinements = self.sweep.refinements(across_problems=True)
 
     def can_compare(self, cases: Indices) -> Mask:

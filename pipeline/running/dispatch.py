@@ -1,4 +1,4 @@
-"""Batches solved here or as Dask tasks. Both yield None now and then, so results get written."""
+"""Batches solved here, or as Dask tasks."""
 
 import pickle
 import queue
@@ -51,14 +51,8 @@ def _checked(reply: bytes | str) -> bytes:
     return reply
 
 
-def _room(client: Any, threads: int, batches: list[Batch]) -> int:
-    """How many tasks to have under way. Dask ties a waiting task to one worker, even a busy one."""
-    if getattr(client.cluster, "_adaptive", None):
-        return 4 * threads + 32  # it grows by the tasks that wait
-    return threads if any(batch.cases.size == 1 for batch in batches) else 3 * threads
-
-
 def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
+    """While nothing arrives it yields None now and then, so that held results get written."""
     from dask.delayed import delayed
     from distributed import KilledWorker
 
@@ -73,10 +67,9 @@ def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
         while backlog or running or suspects:
             if client.status != "running":
                 raise ConnectionError("the scheduler was lost; run the sweep again to resume")
-            threads = max(1, sum(client.nthreads().values())) if backlog else 0
-            while (
-                backlog and len(running) < _room(client, threads, [backlog[0], *running.values()])
-            ) or (suspects and not running):
+            # Enough that no worker idles, and that an adaptive cluster sees a need to grow.
+            room = 32 + 4 * sum(client.nthreads().values()) if backlog else 0
+            while (backlog and len(running) < room) or (suspects and not running):
                 batch = (backlog or suspects).popleft()
                 key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
                 task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)

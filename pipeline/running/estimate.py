@@ -44,11 +44,6 @@ def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, float]:
     )
 
 
-def _profile_bytes(grid: Grid, cases: Indices) -> float:
-    rows = grid.spread("times", [len(times) + 2 for times in grid.column("times")], cases)
-    return 8.0 * float((rows * grid.numbers("cells", cases)).sum())
-
-
 def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
     grid, cases = sweep.grid, np.flatnonzero(sweep.planned)
     done, same_reference = np.zeros(len(cases), dtype=bool), False
@@ -62,10 +57,10 @@ def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
         past[done] = _planned(grid, cases[done], 0)[0]
     if not done.all():
         past[~done], seconds = _planned(grid, cases[~done], sweep.repeats)
-    size = 8.0 * len(NUMBERS) * grid.size + sweep.profiles * _profile_bytes(grid, cases)
+    size = 8.0 * len(NUMBERS) * grid.size + sweep.profiles * int(grid.profile_bytes(cases).sum())
     if sweep.references:
         targets = sweep.targets[cases]
-        size += _profile_bytes(sweep.references, np.unique(targets))
+        size += int(sweep.references.profile_bytes(np.unique(targets)).sum())
         new = np.setdiff1d(targets, targets[done & same_reference])
         seconds += _planned(sweep.references, new, 1)[1] if new.size else 0.0
     return Estimate(cases, done, past, seconds, size)

@@ -52,9 +52,7 @@ class Mesh:
             dimensions = [*(axis.name for axis in self.axes), *inner]
             shape, chunks = (*self.shape, *inner.values()), (*self.chunks, *inner.values())
             attributes = {"long_name": long_name, "coordinates": beside(labels)}
-            self._arrays[name] = create(
-                group, name, dimensions, shape, chunks, x.dtype, **attributes
-            )
+            create(group, name, dimensions, shape, chunks, x.dtype, **attributes)
 
     def blocks(self, cases: Indices) -> Iterator[tuple[Indices, tuple[slice, ...], Indices]]:
         """For each chunk: which of `cases` lie in it, its region, and their rows there."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import MemoryStore
 
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError
@@ -131,7 +132,9 @@ def _create(store: Store, more: dict[str, str]) -> None:
         "sweep": json.dumps(sweep.to_json()),
         "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
     }
-    root = zarr.create_group(store.path, attributes=attributes | more)
+    # Laid out in memory, since Zarr would visit the disk a dozen times for each array.
+    files: dict[str, Any] = {}
+    root = zarr.create_group(MemoryStore(files), attributes=attributes | more)
     store.cases.table.create(root)
     if store.references:
         group = root.create_group("references")
@@ -141,9 +144,12 @@ def _create(store: Store, more: dict[str, str]) -> None:
         store.cases.profiles.create(root)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(store.path)
+        zarr.consolidate_metadata(root.store)
     if not sweep.profiles:
         store.cases.profiles.create(root)
+    for name, contents in files.items():
+        (store.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (store.path / name).write_bytes(contents.to_bytes())
 
 
 def _carry_over(old: Store, new: Store, places: Indices) -> None:

@@ -25,9 +25,8 @@ def coordinates(grid: Grid) -> Coordinates:
     found.setdefault("cells", ([], np.array(grid.fixed.get("cells"))))
     along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
     mesh = Grid(grid.fixed, [grid.axes[number] for number in along])
-    widths = [right - left for left, right in mesh.column("domain")]
-    dx = mesh.spread("domain", widths, mesh.all()) / mesh.numbers("cells", mesh.all())
-    return found | {"dx": ([axis.name for axis in mesh.axes], dx.reshape(mesh.shape))}
+    dx = mesh.dx(mesh.all()).reshape(mesh.shape)
+    return found | {"dx": ([axis.name for axis in mesh.axes], dx)}
 
 
 class Table:
@@ -72,10 +71,8 @@ class Table:
             flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
             attributes: dict[str, Any] = {"long_name": long_name, "coordinates": beside(labels)}
             attributes |= flags if name == "status" else {}
-            shape, dtype = self.grid.shape, self.data[name].dtype
-            self._arrays[name] = create(
-                group, name, dimensions, shape, self.chunks, dtype, **attributes
-            )
+            dtype = self.data[name].dtype
+            create(group, name, dimensions, self.grid.shape, self.chunks, dtype, **attributes)
 
     def _regions(self) -> list[tuple[slice, ...]]:
         counts = [math.ceil(n / c) for n, c in zip(self.grid.shape, self.chunks, strict=True)]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlsweep.solver.parameters import DECIDING, PARAMETERS, Case, relevant
+from nlsweep.solver.trees import Array
 
 from .spelling import Label, from_json, spelled, to_json
 
@@ -98,6 +99,15 @@ class Grid:
 
     def numbers(self, name: str, cases: Indices) -> NDArray[Any]:
         return self.spread(name, self.column(name), cases)
+
+    def dx(self, cases: Indices) -> Array:
+        widths = [right - left for left, right in self.column("domain")]
+        return self.spread("domain", widths, cases) / self.numbers("cells", cases)
+
+    def profile_bytes(self, cases: Indices) -> Indices:
+        """Of the snapshots, the final state and the initial data."""
+        rows = self.spread("times", [len(times) + 2 for times in self.column("times")], cases)
+        return 8 * rows * self.numbers("cells", cases)
 
     def values(self, name: str, cases: Indices) -> list[Any]:
         column = self.column(name)
