@@ -10,14 +10,24 @@ from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
 from .errors import Fault, InputError
-from .native.records import DIRECT_LANES, LANES, PIECE, Memory, whole_vectors
+from .native.records import (
+    DIRECT_LANES,
+    FFT_PASS,
+    LANES,
+    PIECE,
+    RUNNING_LANES,
+    Memory,
+    whole_vectors,
+)
 from .trees import Array
 
-# Rough nanoseconds on an AVX-512 core. Only ratios matter; `make bench` checks the choices.
-_DIRECT_PER_CELL, _DIRECT_PER_TAP = 0.08, 0.047
-_FFT_PER_ROW, _FFT_PER_TRANSFORM, _FFT_PER_PASS = 11.0, 30.0, 8.0
-_FFT_PER_ROW_AND_RADIX = {4: 3.2, 5: 4.2, 3: 2.8, 2: 2.2}
-_RUNNING_PER_CELL, _RUNNING_PER_LEVEL, _RUNNING_PER_LONE_TAP = 0.15, 0.22, 0.1
+# Nanoseconds, fitted to timings on an AVX-512 core. Only their ratios matter.
+_DIRECT_PER_CELL, _DIRECT_PER_TAP, _DIRECT_PER_PAIRED_TAP = 0.04, 0.048, 0.034
+_FFT_PER_ROW, _FFT_PER_TRANSFORM = 4.2, 38.0
+_FFT_PER_ROW_AND_RADIX = {8: 5.6, 5: 5.2, 4: 4.1, 3: 4.1, 2: 2.5}
+_FFT_PER_ROW_BEYOND_CACHES = {100: 0.0, 280: 1.7, 3000: 1.7, 40_000: 35.0}  # by rows
+_RUNNING_PER_PIECE, _RUNNING_PER_LEVEL, _RUNNING_PER_LONE_TAP = 0.04, 0.37, 0.1
+_RESTART, _RESTART_PER_TAP = 3.0, 0.15
 
 _CACHED_ROWS = 256  # of a transform, in the first-level cache
 _FEW_TAPS = 16
@@ -38,17 +48,11 @@ class Path(NamedTuple):
 
 def choose_path(weights: Array, count: int, wanted: str) -> Path:
     """How to work out Σ_t weights[t] u[i + t] for i < count."""
-    paths = [direct_path(weights.size, count), fft_path(weights.size, count)]
+    paths = [_direct_path(weights.size, count), _fft_path(weights.size, count)]
     if wanted == "running" or (wanted == "auto" and weights.size > 4):
         pieces = _polynomial_pieces(weights)
         if pieces:
-            levels = sum(1 + piece.polynomial.degree() for piece in pieces)
-            cost = _RUNNING_PER_CELL * len(pieces) + _RUNNING_PER_LEVEL * levels
-            cost += _RUNNING_PER_LONE_TAP * _lone_taps(weights, pieces).size
-            restarts = len(pieces) * (1 + count / _restart_interval(weights.size))
-            paths.append(
-                Path("running", count * cost + restarts * (12 + 0.2 * weights.size), pieces=pieces)
-            )
+            paths.append(_running_path(weights, count, pieces))
         elif wanted == "running" and weights.size <= _FEW_TAPS:
             wanted = "direct"
         elif wanted == "running":
@@ -57,32 +61,41 @@ def choose_path(weights: Array, count: int, wanted: str) -> Path:
     return min((p for p in paths if wanted in ("auto", p.name)), key=lambda path: path.nanoseconds)
 
 
-def direct_path(taps: int, count: int) -> Path:
+def _direct_path(taps: int, count: int) -> Path:
     padded = -(-count // DIRECT_LANES) * DIRECT_LANES
-    return Path("direct", padded * (_DIRECT_PER_CELL + _DIRECT_PER_TAP * taps))
+    single = taps % (2 * LANES)
+    cost = _DIRECT_PER_CELL + _DIRECT_PER_TAP * single + _DIRECT_PER_PAIRED_TAP * (taps - single)
+    return Path("direct", padded * cost)
+
+
+def _running_path(weights: Array, count: int, pieces: tuple[Piece, ...]) -> Path:
+    levels = 1 + max(piece.polynomial.degree() for piece in pieces)
+    cost = count * _RUNNING_PER_LONE_TAP * _lone_taps(weights, pieces).size
+    for piece in pieces:
+        taps = piece.last - piece.first + 1
+        cost += count * (_RUNNING_PER_PIECE + _RUNNING_PER_LEVEL * levels)
+        cost += math.ceil(count / _restart_interval(taps)) * (_RESTART + _RESTART_PER_TAP * taps)
+    return Path("running", cost, pieces=pieces)
 
 
 def _radices(rows: int) -> list[int]:
-    found = []
-    for radix in (4, 5, 3, 2):
-        while rows % radix == 0:
+    """At least two. The largest gain most from being the outer and the inner pass."""
+    found, rest = [], rows
+    for radix in _FFT_PER_ROW_AND_RADIX:
+        while rest % radix == 0 and radix < rows:
             found.append(radix)
-            rows //= radix
-    return found
+            rest //= radix
+    return found[1:] + found[:1]
 
 
 @cache
 def _transform_costs() -> tuple[NDArray[np.int64], Array]:
-    sizes = sorted(2**p * 3**q * 5**r for p in range(26) for q in range(4) for r in range(4))
-    costs = []
-    for rows in sizes:
-        radices = _radices(rows)
-        per_row = _FFT_PER_ROW + sum(_FFT_PER_ROW_AND_RADIX[radix] for radix in radices)
-        outside_cache = 1 + 0.07 * max(0.0, math.log2(rows / 100))
-        costs.append(
-            rows * per_row * outside_cache + _FFT_PER_TRANSFORM + _FFT_PER_PASS * len(radices)
-        )
-    return np.array(sizes), np.array(costs)
+    smooth = sorted(2**p * 3**q * 5**r for p in range(26) for q in range(4) for r in range(4))
+    sizes = np.array([rows for rows in smooth if rows not in (1, 2, 3, 5)])
+    passes = [sum(map(_FFT_PER_ROW_AND_RADIX.__getitem__, _radices(n))) for n in sizes.tolist()]
+    knots, extras = zip(*_FFT_PER_ROW_BEYOND_CACHES.items(), strict=True)
+    per_row = _FFT_PER_ROW + np.array(passes) + np.interp(np.log(sizes), np.log(knots), extras)
+    return sizes, _FFT_PER_TRANSFORM + sizes * per_row
 
 
 def _hop(rows: NDArray[np.int64] | int, taps: int) -> NDArray[np.int64]:
@@ -91,7 +104,7 @@ def _hop(rows: NDArray[np.int64] | int, taps: int) -> NDArray[np.int64]:
 
 
 @lru_cache(maxsize=4096)
-def fft_path(taps: int, count: int) -> Path:
+def _fft_path(taps: int, count: int) -> Path:
     rows, costs = _transform_costs()
     hop = _hop(rows, taps)
     costs = np.where(hop > 0, costs * np.ceil(count / (2 * np.maximum(hop, 1))), np.inf)
@@ -135,7 +148,7 @@ def _lone_taps(weights: Array, pieces: tuple[Piece, ...]) -> NDArray[np.int64]:
 
 
 def _restart_interval(taps: int) -> int:
-    return whole_vectors(max(4 * taps, 64))
+    return RUNNING_LANES * max(taps // 4, 4)
 
 
 def tables(path: Path, weights: Array, memory: Memory) -> tuple[str, dict[str, float]]:
@@ -156,31 +169,35 @@ def tables(path: Path, weights: Array, memory: Memory) -> tuple[str, dict[str, f
 
 
 def _piece_fields(piece: Piece, weights: Array, memory: Memory) -> dict[str, float]:
-    taps = piece.last - piece.first + 1
+    """The sums run over the piece and the tap after it."""
+    taps = piece.last - piece.first + 2
     c0, c1, c2 = np.r_[piece.polynomial.coef, 0, 0][:3]
-    t = np.arange(whole_vectors(taps + 1), dtype=float)
-    levels = np.array([c0 + t * (c1 + t * c2), -c1 - c2 * (2 * t + 1), np.full_like(t, 2 * c2)])
+    t = np.arange(whole_vectors(taps + 2), dtype=float)
+    p = c0 + t * (c1 + t * c2)
+    levels = np.array([p, -2 * c1 - 4 * c2 * (t + 1), np.full_like(t, 8 * c2)])
+    before, after = weights[piece.first - 1], weights[piece.last + 1] - p[taps - 1]
+    factors = np.hstack([levels[:, taps : taps + 2], -levels[:, :2]])
     return {
-        "first": piece.first,
-        "last": piece.last,
+        "first": piece.first - 1,
+        "last": piece.last + 1,
         "levels": memory.vectors(levels.reshape(3, -1, LANES).swapaxes(0, 1)),
+        "factors": memory.vectors(np.r_[factors.ravel(), after, -p[taps], before, p[0]]),
         "restart_every": _restart_interval(taps),
-        "before": weights[piece.first - 1],
-        "after": weights[piece.last + 1],
-        **{f"enter{n}": levels[n, taps] for n in range(3)},
-        **{f"leave{n}": levels[n, 0] for n in range(3)},
+        "before": before,
+        "after": after,
     }
 
 
 def _fft_tables(weights: Array, rows: int, memory: Memory) -> dict[str, float]:
     radices = _radices(rows)
-    passes, twiddles, span, outer = [], [np.empty(0)], rows, 0
-    for radix in radices:
-        outer += span > _CACHED_ROWS
-        passes.append((radix, span // radix, sum(map(len, twiddles))))
+    spans = (rows // np.cumprod([1, *radices[:-1]])).tolist()
+    block = next(span for span in spans if span <= _CACHED_ROWS)
+    passes = []
+    for radix, span in zip(radices, spans, strict=True):
         angles = np.outer(np.arange(span // radix), np.arange(1, radix)) * (2 * np.pi / span)
-        twiddles.append(np.stack([np.cos(angles), np.sin(angles)], axis=-1).ravel())
-        span //= radix
+        twiddles = memory.vectors(np.stack([np.cos(angles), np.sin(angles)], axis=-1))
+        shape = {"radix": radix, "legs_apart": span // radix, "span": max(span, block)}
+        passes.append(shape | {"twiddles": twiddles})
     frequencies = np.zeros(1, dtype=np.intp)
     for radix in reversed(radices):
         frequencies = (np.arange(radix)[:, None] + radix * frequencies).ravel()
@@ -193,9 +210,7 @@ def _fft_tables(weights: Array, rows: int, memory: Memory) -> dict[str, float]:
         "weights": memory.vectors(np.hstack([spectrum.real, spectrum.imag])),
         "rows": rows,
         "hop": int(_hop(rows, weights.size)),
-        "radices": memory.address(np.array(passes, dtype=np.int64)),
-        "outer_passes": outer,
-        "passes": len(passes),
-        "twiddles": memory.vectors(np.concatenate(twiddles)),
+        "passes": memory.records(FFT_PASS, *passes),
+        "pass_count": len(passes),
         "scratch": memory.vectors(np.zeros(2 * LANES * rows)),
     }

@@ -34,6 +34,7 @@ def _wider(cells: range, by: int) -> range:
 
 
 def _sum(taps: Taps, writes: range) -> Sum:
+    writes = range(writes.start, writes.stop + len(writes) % 2)  # running sums work in pairs
     reads = range(writes.start - taps.last, writes.stop - taps.first)
     return Sum(taps.values[::-1], writes, reads)
 
@@ -75,6 +76,7 @@ def stencil_of(
     )
     read = _wider(_hull(read, made), 2)
     if centre_taps:
-        centre_sum = _sum(centre_taps, _wider(made, 1))
+        # A period often suits the FFT better than one with two more cells, so those are copied.
+        centre_sum = _sum(centre_taps, made if model.periodic else _wider(made, 1))
         read = _hull(read, centre_sum.reads)
     return Stencil(read, made, faces, centre_sum, face_sum)

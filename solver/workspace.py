@@ -91,21 +91,30 @@ class Workspace:
                 fill_field(firsts["node_fields"] + 3 * index + node, tree, 0.5 + offset)
         numbers = [trees.evaluate(tree, dict(constants)) for tree in program.constants]
         shared = {"constants": memory.vectors(np.array(numbers)), "gathered": rows.pop("gathered")}
+        tables: dict[object, tuple[str, dict[str, float]]] = {}
 
         def plan_sum(part: Sum | None, gathers: bool, times: int) -> int:
             if part is None:
                 return 0
             chosen = convolution.choose_path(part.weights, len(part.writes), path)
             self.step_nanoseconds += times * chosen.nanoseconds
-            maker, fields = convolution.tables(chosen, part.weights, memory)
-            fields |= shared | {
-                "function": compiled(maker),
-                "count": len(part.writes),
-                "taps": part.weights.size,
-                "source": WORD * part.reads.start,
-                "target": WORD * part.writes.start,
-                "gather": program.gather if gathers else 0,
-            }
+            # Equal tables are shared, to leave more of the processor's cache to the rows.
+            key = chosen.name, chosen.rows, part.weights.tobytes()
+            if key not in tables:
+                tables[key] = convolution.tables(chosen, part.weights, memory)
+            maker, fields = tables[key]
+            fields = (
+                fields
+                | shared
+                | {
+                    "function": compiled(maker),
+                    "count": len(part.writes),
+                    "taps": part.weights.size,
+                    "source": WORD * part.reads.start,
+                    "target": WORD * part.writes.start,
+                    "gather": program.gather if gathers else 0,
+                }
+            )
             address = memory.records(CONVOLUTION, fields)
             self._convolutions.append(memory.arrays[-1])
             return address

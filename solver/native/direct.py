@@ -1,18 +1,24 @@
 """A convolution as plain sums, for short kernels."""
 
-from .records import DIRECT_LANES
-from .simd import Pass, as_convolution, get, inline, load_wide, store_wide
+from .records import DIRECT_LANES, LANES
+from .simd import Pass, as_convolution, get, load_wide, store_wide, wide
 
 
 def convolve() -> Pass:
-    @inline
     def run_pass(address: int, source: int, target: int) -> None:
         plan = as_convolution(address)
         weights, taps = plan.weights, plan.taps
+        paired = taps - taps % (2 * LANES)
         for i in range(0, plan.count, DIRECT_LANES):
-            sums = get(weights, 0) * load_wide(source, i)
-            for tap in range(1, taps):
-                sums += get(weights, tap) * load_wide(source, i + tap)
-            store_wide(target, i, sums)
+            near = far = wide(0.0)
+            # Loads set the pace, and two taps that lie a vector apart share most of theirs.
+            for first in range(0, paired, 2 * LANES):
+                for lane in range(LANES):
+                    tap = first + lane
+                    near += get(weights, tap) * load_wide(source, i + tap)
+                    far += get(weights, tap + LANES) * load_wide(source, i + tap + LANES)
+            for tap in range(paired, taps):
+                near += get(weights, tap) * load_wide(source, i + tap)
+            store_wide(target, i, near + far)
 
     return run_pass

@@ -47,8 +47,8 @@ def build(maker: str, definitions: str) -> bytes | int:
     names: dict[str, Any] = {"__name__": __name__}
     # None of this is the user's text: see codegen.py.
     exec(_MODULE.format(package=__package__, definitions=definitions, maker=maker), names)
-    body = names["body"]
-    entry = numba.cfunc(PASS_SIGNATURE, error_model="numpy")(lambda p, q, r: body(p, q, r))
+    # Inlined into its C wrapper, a pass that cannot raise sheds the wrapper's handling of errors.
+    entry = numba.cfunc(PASS_SIGNATURE, error_model="numpy", forceinline=True)(names["body"])
     module = llvm.parse_assembly(entry.inspect_llvm())
     if any(_needs_numba(symbol.name) for symbol in module.functions if symbol.is_declaration):
         _in_use.append(entry)

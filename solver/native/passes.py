@@ -3,6 +3,7 @@
 Each function here makes a pass. docs/method.md has the formulas, records.py the indices.
 """
 
+import math
 from collections.abc import Callable
 
 from ..polynomials import GAUSS_WEIGHTS, NODES_FROM_AVERAGES, NODES_FROM_FACES
@@ -32,8 +33,9 @@ def _reconstruction(limiter: Limiter) -> Callable[[int, int, float, float], tupl
     def reconstruct(rho: int, j: int, theta: float, cap: float) -> tuple[Vec, Vec]:
         centre = load(rho, j)
         slope = limiter(centre - load(rho, j - 1), load(rho, j + 1) - centre)
-        half_rise = theta * maximum(minimum(slope, cap), -cap)
-        return centre - half_rise, centre + half_rise
+        if cap < math.inf:
+            slope = maximum(minimum(slope, cap), -cap)
+        return centre - theta * slope, centre + theta * slope
 
     return reconstruct
 
@@ -41,7 +43,6 @@ def _reconstruction(limiter: Limiter) -> Callable[[int, int, float, float], tupl
 def faces_limited(limiter: Limiter) -> Pass:
     reconstruct = _reconstruction(limiter)
 
-    @inline
     def run_pass(address: int, rho: int, _: int) -> None:
         run = as_run(address)
         left, right, theta, cap = run.left, run.right, run.theta, run.cap
@@ -57,26 +58,28 @@ def faces_predicted(limiter: Limiter, f: Formula, source: Formula) -> Pass:
     """Hancock's predictor: the face values half a step on."""
     reconstruct = _reconstruction(limiter)
 
-    @inline
     def run_pass(address: int, rho: int, _: int) -> None:
         run = as_run(address)
         left, right, A, theta, cap = run.left, run.right, run.A, run.theta, run.cap
         half_ratio, half_dt, floor = 0.5 * run.ratio, 0.5 * run.dt, run.floor
-        faces, centres = at_faces(run), at_node(run, 1)
+        faces, centres, has_source = at_faces(run), at_node(run, 1), run.source_pass != 0
         for j in range(run.faces_from, run.faces_to, LANES):
             l, r = reconstruct(rho, j, theta, cap)
             A_j = load(A, j)
             half_rise = 0.5 * theta * (load(A, j + 1) - load(A, j - 1))
             d = half_ratio * (f(r, A_j + half_rise, faces, j + 1) - f(l, A_j - half_rise, faces, j))
-            d -= half_dt * source(load(rho, j), A_j, centres, j)
-            store(left, j, maximum(floor, l - d))
-            store(right, j, maximum(floor, r - d))
+            if has_source:
+                d -= half_dt * source(load(rho, j), A_j, centres, j)
+            l, r = l - d, r - d
+            if floor > -math.inf:
+                l, r = maximum(floor, l), maximum(floor, r)
+            store(left, j, l)
+            store(right, j, r)
 
     return run_pass
 
 
 def faces_weno() -> Pass:
-    @inline
     def run_pass(address: int, rho: int, _: int) -> None:
         run = as_run(address)
         left, right, floor, unit = run.left, run.right, run.floor, 1 / run.scale
@@ -89,7 +92,6 @@ def faces_weno() -> Pass:
 
 
 def fluxes(numerical_flux: NumericalFlux) -> Pass:
-    @inline
     def run_pass(address: int, left: int, right: int) -> None:
         run = as_run(address)
         flux, A, viscosity, scale, at = run.flux, run.A, run.viscosity, run.scale, at_faces(run)
@@ -110,7 +112,6 @@ def _at_gauss_node(rho: int, j: int, node: int, floor: float) -> Vec:
 
 
 def sources_midpoint(source: Formula) -> Pass:
-    @inline
     def run_pass(address: int, left: int, right: int) -> None:
         run = as_run(address)
         target, A, at = run.source, run.A, at_node(run, 1)
@@ -122,7 +123,6 @@ def sources_midpoint(source: Formula) -> Pass:
 
 
 def sources_gauss(source: Formula) -> Pass:
-    @inline
     def run_pass(address: int, rho: int, _: int) -> None:
         run = as_run(address)
         for j in range(0, run.cells, LANES):
@@ -140,7 +140,6 @@ def sources_gauss(source: Formula) -> Pass:
 
 
 def gather_mean(convolved: Formula) -> Pass:
-    @inline
     def run_pass(address: int, left: int, right: int) -> None:
         plan = as_convolution(address)
         target, first, at = plan.gathered, plan.source // WORD, (plan.constants, 0, 0, 0.0)
@@ -152,7 +151,6 @@ def gather_mean(convolved: Formula) -> Pass:
 
 
 def gather_gauss(convolved: Formula) -> Pass:
-    @inline
     def run_pass(address: int, rho: int, _: int) -> None:
         plan = as_convolution(address)
         target, first, at = plan.gathered, plan.source // WORD, (plan.constants, 0, 0, 0.0)
@@ -167,7 +165,6 @@ def gather_gauss(convolved: Formula) -> Pass:
 
 
 def inflows(left: Formula, right: Formula) -> Pass:
-    @inline
     def run_pass(address: int, _: int, __: int) -> None:
         run = as_run(address)
         at, unused = at_faces(run), splat(0.0)

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 LANES = 8
 WORD = 8  # bytes in a number
 DIRECT_LANES = 4 * LANES  # enough independent sums to keep the processor busy
+RUNNING_LANES = 2 * LANES
 RK5_STAGES = 6
 # A span of ghost cells copies with a stride of 1, 0 or -1, or takes a side's inflow.
 FROM_LEFT_INFLOW, FROM_RIGHT_INFLOW = 2, 3
@@ -53,17 +54,18 @@ CONVOLUTION = _record(
     # If `gather` is set, it first makes the row `gathered` of what is convolved.
     "gather gathered constants "
     # For the FFT.
-    "rows hop radices outer_passes passes twiddles scratch "
+    "rows hop passes pass_count scratch "
     # For running sums.
     "pieces piece_count lone_taps lone_count",
     "floor",
 )
 
-# Taps first..last follow a polynomial. Level n is its n-th difference.
-PIECE = _record(
-    "first last levels restart_every",
-    "before after enter0 enter1 enter2 leave0 leave1 leave2",
-)
+# It works on `span` rows at a time, and `legs_apart` counts rows too.
+FFT_PASS = _record("radix legs_apart span twiddles")
+
+# The taps between `first` and `last` follow a polynomial; `before` and `after` mend those two.
+# `factors` has four numbers for the cells at the ends: a row for each level, one for even cells.
+PIECE = _record("first last levels factors restart_every", "before after")
 
 
 def aligned_zeros(count: int) -> NDArray[np.float64]:

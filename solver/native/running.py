@@ -1,38 +1,66 @@
 """A convolution by running sums, O(1) a cell, for kernels that are piecewise of degree ≤ 2.
 
-With y[i] = Σ p(t) u[i + t] over first ≤ t ≤ last, and y' the same sum with p(t) − p(t + 1):
+With y[i] = Σ p(t) u[i + t] over a piece's taps, and y' the same sum with p(t) − p(t + 2):
 
-    y[i] = y[i − 1] + y'[i] + p(last + 1) u[i + last] − p(first) u[i + first − 1]
+    y[i] = y[i − 2] + y'[i] + terms in the two cells that enter and the two that leave
 
-Each difference lowers the degree. Round-off would grow as a power of the distance covered, so
-the sums start again from plain dot products every few kernel widths.
+Each difference is a level, and lowers the degree. The levels are summed at the odd cells only,
+which halves the work; at the even ones, p(t + 1) is p − p'/2 − p''/8. Round-off would grow as a
+power of the distance covered, so the sums start again from dot products every few kernel widths.
 """
 
-from .records import LANES, PIECE, WORD
+from .records import LANES, PIECE, RUNNING_LANES, WORD
 from .simd import (
     Pass,
     Vec,
     as_convolution,
     as_piece,
+    evens,
     first_lanes,
+    four_behind,
     get,
     get_integer,
     inline,
-    last_lane,
     load,
-    running_total,
+    odds,
+    one_behind,
     splat,
     store,
     total,
+    two_behind,
     where,
+    zip_high,
+    zip_low,
 )
 
 _PIECE_BYTES = PIECE.itemsize
 
+Ends = tuple[Vec, Vec, Vec, Vec]  # the even and odd cells that enter, then those that leave
+Sums = tuple[Vec, Vec, Vec, Vec]  # a level's y, and the sums of 1, 2 and 4 rises that led to it
+
+
+@inline
+def _started(parts: Vec) -> Sums:
+    return splat(total(parts)), splat(0.0), splat(0.0), splat(0.0)
+
+
+@inline
+def _advanced(sums: Sums, rise: Vec, scale: float) -> Sums:
+    """Each y is the one a vector back, plus the 8 rises since."""
+    two = rise + one_behind(sums[1], rise)
+    four = two + two_behind(sums[2], two)
+    return sums[0] + scale * (four + four_behind(sums[3], four)), rise, two, four
+
+
+@inline
+def _plus_ends(y: Vec, ends: Ends, factors: int, row: int) -> Vec:
+    y = y + get(factors, 4 * row) * ends[0] + get(factors, 4 * row + 1) * ends[1]
+    return y + get(factors, 4 * row + 2) * ends[2] + get(factors, 4 * row + 3) * ends[3]
+
 
 def convolve(degree: int) -> Pass:
     @inline
-    def start_sums(levels: int, taps: int, source: int) -> tuple[Vec, Vec, Vec]:
+    def start_sums(levels: int, taps: int, source: int) -> tuple[Sums, Sums, Sums]:
         """`levels` holds a vector of each level in turn."""
         y0 = y1 = y2 = splat(0.0)
         for t in range(0, taps, LANES):
@@ -42,35 +70,46 @@ def convolve(degree: int) -> Pass:
                 y1 += u * load(levels, 3 * t + LANES)
             if degree >= 2:
                 y2 += u * load(levels, 3 * t + 2 * LANES)
-        return splat(total(y0)), splat(total(y1)), splat(total(y2))
+        return _started(y0), _started(y1), _started(y2)
+
+    @inline
+    def step_level(level: int, sums: Sums, difference: Vec, ends: Ends, factors: int) -> Sums:
+        if level == degree:  # its p is a constant
+            return _advanced(
+                sums, (ends[0] + ends[1]) - (ends[2] + ends[3]), get(factors, 4 * level)
+            )
+        if level < degree:
+            return _advanced(sums, _plus_ends(difference, ends, factors, level), 1.0)
+        return sums
 
     @inline
     def add_piece(address: int, count: int, source: int, target: int, adding: bool) -> None:
         piece = as_piece(address)
-        first, last, before, after = piece.first, piece.last, piece.before, piece.after
-        enter0, enter1, enter2 = piece.enter0, piece.enter1, piece.enter2
-        leave0, leave1, leave2 = piece.leave0, piece.leave1, piece.leave2
+        factors, before, after = piece.factors, piece.before, piece.after
+        entering, leaving = source + WORD * piece.last, source + WORD * piece.first
         start = 0
         while start < count:
-            y0, y1, y2 = start_sums(
-                piece.levels, last - first + 1, source + WORD * (start + first - 1)
-            )
-            for i in range(start, min(start + piece.restart_every, count), LANES):
-                entering, leaving = load(source, i + last), load(source, i + first - 1)
-                rise0 = enter0 * entering - leave0 * leaving
+            y0, y1, y2 = start_sums(piece.levels, piece.last - piece.first, leaving + WORD * start)
+            for i in range(start, min(start + piece.restart_every, count), RUNNING_LANES):
+                p, q = load(entering, i), load(entering, i + LANES)
+                r, s = load(leaving, i), load(leaving, i + LANES)
+                ends = evens(p, q), odds(p, q), evens(r, s), odds(r, s)
+                y2 = step_level(2, y2, splat(0.0), ends, factors)
+                y1 = step_level(1, y1, y2[0], ends, factors)
+                y0 = step_level(0, y0, y1[0], ends, factors)
+                even, odd = y0[0], y0[0] + after * ends[1] + before * ends[3]
                 if degree >= 1:
-                    rise1 = enter1 * entering - leave1 * leaving
-                    if degree >= 2:
-                        y2 = last_lane(y2) + running_total(enter2 * entering - leave2 * leaving)
-                        rise1 += y2
-                    y1 = last_lane(y1) + running_total(rise1)
-                    rise0 += y1
-                y0 = last_lane(y0) + running_total(rise0)
-                result = y0 + before * leaving + after * load(source, i + last + 1)
-                store(target, i, result + load(target, i) if adding else result)
+                    even -= 0.5 * y1[0]
+                if degree >= 2:
+                    even -= 0.125 * y2[0]
+                even = _plus_ends(even, ends, factors, 3)
+                low, high = zip_low(even, odd), zip_high(even, odd)
+                if adding:
+                    low, high = low + load(target, i), high + load(target, i + LANES)
+                store(target, i, low)
+                store(target, i + LANES, high)
             start += piece.restart_every
 
-    @inline
     def run_pass(address: int, source: int, target: int) -> None:
         plan = as_convolution(address)
         for piece in range(plan.piece_count):

@@ -12,9 +12,16 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
-from .records import CONVOLUTION, DIRECT_LANES, LANES, PIECE, RUN
+from .records import CONVOLUTION, DIRECT_LANES, FFT_PASS, LANES, PIECE, RUN
 
 Vec = Any  # a vector, or a number that stands for itself in every lane
 Record = Any
@@ -27,9 +34,9 @@ _FUSABLE = ("contract",)  # the only fast-math flag: NaN and the order of sums a
 
 
 def inline(function: F) -> F:
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled: F = numba.njit(forceinline=True, error_model="numpy", **options)(function)
-    return compiled
+    """Unlike `njit`, this does not compile it again for each literal argument."""
+    register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return function
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -160,19 +167,14 @@ def _across(combine: Callable[..., Any]) -> Callable[..., float]:
     return _define(1, emit, types.float64)
 
 
-def _running_total(builder: Any, p: Any) -> Any:
-    for distance in (1, 2, 4):
-        lanes = [i - distance if i >= distance else LANES for i in range(LANES)]
-        p = builder.fadd(p, _shuffle(builder, p, _filled(p, 0.0), lanes))
-    return p
-
-
-def _window(start: int) -> Callable[..., Vec]:
-    return _define(2, lambda builder, p, q: _shuffle(builder, p, q, range(start, start + LANES)))
+def _picking(lanes: Sequence[int]) -> Callable[..., Vec]:
+    """From two vectors, as if laid end to end."""
+    return _define(2, lambda builder, p, q: _shuffle(builder, p, q, lanes))
 
 
 absolute, sqrt, floor, ceil = map(_llvm, ("fabs", "sqrt", "floor", "ceil"))
 splat = _define(1, lambda _, p: p)
+wide = _define(1, lambda builder, p: _shuffle(builder, p, p, [0] * DIRECT_LANES), _WIDE)
 # If either is NaN, both give the second.
 minimum, maximum = _define(2, _pick("<")), _define(2, _pick(">"))
 where = _define(
@@ -183,13 +185,19 @@ where = _define(
 )
 least, greatest = _across(_pick("<")), _across(_pick(">"))
 total = _across(_arithmetic("fadd"))
-running_total = _define(1, _running_total)
-last_lane = _define(1, lambda builder, p: _shuffle(builder, p, p, [LANES - 1] * LANES))
-# Of two neighbouring vectors: the first moved on by one lane, and the second moved back by one.
-one_ahead, one_behind = _window(1), _window(LANES - 1)
+# Of two neighbouring vectors: the first moved on by a lane, or the second moved back by some.
+one_ahead = _picking(range(1, LANES + 1))
+one_behind, two_behind, four_behind = (_picking(range(LANES - n, 2 * LANES - n)) for n in (1, 2, 4))
+# Two vectors parted into their even and odd lanes, and put together again.
+evens, odds = (_picking(range(first, 2 * LANES, 2)) for first in (0, 1))
+zip_low, zip_high = (
+    _picking([first + i // 2 + i % 2 * LANES for i in range(LANES)]) for first in (0, LANES // 2)
+)
 
 # Complex vectors hold the real parts, then the imaginary ones.
 join = _define(2, lambda builder, p, q: _shuffle(builder, p, q, range(2 * LANES)), _COMPLEX)
+real = _define(1, lambda builder, z: _shuffle(builder, z, z, range(LANES)), _VEC)
+imaginary = _define(1, lambda builder, z: _shuffle(builder, z, z, range(LANES, 2 * LANES)), _VEC)
 times_i = _define(
     1, lambda builder, z: _shuffle(builder, builder.fneg(z), z, range(LANES, 3 * LANES))
 )
@@ -255,6 +263,6 @@ get, get_integer = _reader(types.float64), _reader(types.int64)
 load, load_complex, load_wide = _reader(_VEC), _reader(_COMPLEX), _reader(_WIDE)
 put = _writer(types.float64)
 store, store_complex, store_wide = _writer(_VEC), _writer(_COMPLEX), _writer(_WIDE)
-as_run, as_convolution, as_piece = _view(RUN), _view(CONVOLUTION), _view(PIECE)
+as_run, as_convolution, as_fft_pass, as_piece = map(_view, (RUN, CONVOLUTION, FFT_PASS, PIECE))
 call = _raw(types.void, [types.int64] * 4, _call)
 first_lanes = _raw(_VEC, [types.int64], _first_lanes)

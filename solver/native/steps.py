@@ -186,6 +186,9 @@ def step_mh(address: int, time: float) -> None:
     _set_time(address, time)
     _extend(run, run.cell_ghosts, run.rho)
     _convolve(run, run.centre_convolution, run.rho, run.rho)
+    if run.periodic:
+        put(run.A, -1, get(run.A, run.cells - 1))
+        put(run.A, run.cells, get(run.A, 0))
     call(run.faces_pass, address, run.rho, 0)
     _set_time(address, time + 0.5 * run.dt)
     _extend(run, run.face_ghosts, run.left)
@@ -272,7 +275,6 @@ def step_weno5(address: int, time: float) -> None:
 
 
 def time_loop(step: Callable[[int, float], None]) -> Pass:
-    @inline
     def run_until(address: int, last_step: int, _: int) -> None:
         run = as_run(address)
         while run.step < last_step:
