@@ -26,7 +26,7 @@ _DIRECT_PER_CELL, _DIRECT_PER_TAP, _DIRECT_PER_PAIRED_TAP = 0.04, 0.048, 0.034
 _FFT_PER_ROW, _FFT_PER_TRANSFORM = 4.2, 38.0
 _FFT_PER_ROW_AND_RADIX = {8: 5.6, 5: 5.2, 4: 4.1, 3: 4.1, 2: 2.5}
 _FFT_PER_ROW_BEYOND_CACHES = {100: 0.0, 280: 1.7, 3000: 1.7, 40_000: 35.0}  # by rows
-_RUNNING_PER_PIECE, _RUNNING_PER_LEVEL, _RUNNING_PER_LONE_TAP = 0.04, 0.37, 0.1
+_RUNNING_PER_PIECE, _RUNNING_PER_LEVEL, _RUNNING_PER_LONE_TAP = 0.12, 0.19, 0.1
 _RESTART, _RESTART_PER_TAP = 3.0, 0.15
 
 _CACHED_ROWS = 256  # of a transform, in the first-level cache
@@ -56,7 +56,9 @@ def choose_path(weights: Array, count: int, wanted: str) -> Path:
         elif wanted == "running" and weights.size <= _FEW_TAPS:
             wanted = "direct"
         elif wanted == "running":
-            text = "running needs a constant, linear or parabolic kernel; use auto"
+            text = (
+                "running needs a constant, linear or parabolic kernel over enough cells; use auto"
+            )
             raise InputError(Fault("convolution", text))
     return min((p for p in paths if wanted in ("auto", p.name)), key=lambda path: path.nanoseconds)
 

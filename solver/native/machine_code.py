@@ -1,7 +1,9 @@
 """A pass as machine code. Numba makes it, and LLVM alone loads it, in a tenth of the time."""
 
+import contextlib
 import functools
 import math
+import os
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -19,13 +21,14 @@ _in_use: list[Any] = []  # what owns the code behind each address that was hande
 
 @functools.cache
 def processor() -> tuple[str, str]:
-    """Its name and its features."""
+    """Its name and its features, unless Numba's environment variables choose others."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every system
-        return llvm.get_host_cpu_name(), ""
+    name, features = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name(), ""
+    if name != "generic":
+        with contextlib.suppress(RuntimeError):  # LLVM cannot list them on every system
+            features = llvm.get_host_cpu_features().flatten()
+    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
 def _target() -> Any:

@@ -54,8 +54,9 @@ def _advanced(sums: Sums, rise: Vec, scale: float) -> Sums:
 
 @inline
 def _plus_ends(y: Vec, ends: Ends, factors: int, row: int) -> Vec:
-    y = y + get(factors, 4 * row) * ends[0] + get(factors, 4 * row + 1) * ends[1]
-    return y + get(factors, 4 * row + 2) * ends[2] + get(factors, 4 * row + 3) * ends[3]
+    """`y` is the last to be known, so it is added last."""
+    terms = get(factors, 4 * row) * ends[0] + get(factors, 4 * row + 1) * ends[1]
+    return y + (terms + get(factors, 4 * row + 2) * ends[2] + get(factors, 4 * row + 3) * ends[3])
 
 
 def convolve(degree: int) -> Pass:

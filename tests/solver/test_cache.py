@@ -5,6 +5,7 @@ import resource
 import shutil
 import sys
 
+import pytest
 from problems import ROOT
 from sweep_tools import start
 
@@ -60,6 +61,15 @@ def test_code_is_compiled_once_and_damage_is_mended(tmp_path):
 def test_every_kind_of_pass_is_kept():
     first, second = (solved(script=EVERY_PASS)[0].splitlines() for _ in range(2))
     assert second == [*first[:-1], "no numba 0"]
+
+
+def test_another_processor_gives_the_same_numbers():
+    native, generic = solved(script=EVERY_PASS) + solved(
+        script=EVERY_PASS, NUMBA_CPU_NAME="generic"
+    )
+    masses = [list(map(float, output.splitlines()[:-1])) for output in (native, generic)]
+    assert len(masses[0]) == 4
+    assert masses[1] == pytest.approx(masses[0], rel=1e-13)
 
 
 def test_a_full_disk_only_costs_the_time_to_compile(tmp_path):

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::nlsweep.solver.NlsweepWarning")
 
 PROFILES = json.loads((DATA / "profiles.json").read_text())
 SCHEMES = ["fo", "mh", "rk2"]
+PATHS = ["direct", "fft", "running"]
 INFLOW = {"inflow": lambda t: 0.3 + 2 * t}
 BOUNDARIES = [
     "periodic",
@@ -124,6 +125,18 @@ def test_fft_equals_direct_at_every_size(cells, width):
     problem = rough_problem(4, cells, support=(-width, 0), t_end=0.1 / cells)
     direct, fft = (solve(**problem, convolution=path).rho for path in ("direct", "fft"))
     assert np.abs(direct - fft).max() < 1e-14
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "absorbing"])
+@pytest.mark.parametrize("scheme", ["fo", "mh"])
+def test_no_path_lets_in_what_lies_beyond_the_cells(scheme, boundary):
+    # The logarithm turns the spare room of a row into NaN. The sizes reach every radix.
+    model = {"flux": "rho*exp(-A)", "convolved": "log(rho)", "kernel": "parabolic"}
+    for cells in [*range(30, 100), *range(100, 3000, 61)]:
+        problem = rough_problem(cells, cells, scheme=scheme, boundary=boundary, **model)
+        problem |= {"support": (-0.7, 0), "kernel_weights": "integral"}
+        direct, *others = (solve(**problem, convolution=path).rho for path in PATHS)
+        np.testing.assert_allclose(others, [direct] * 2, rtol=0, atol=1e-13, err_msg=str(cells))
 
 
 def test_mh_without_slopes_is_fo():
