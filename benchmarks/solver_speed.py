@@ -11,19 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 from baselines import FftwFloor, numpy_mh, plain_mh, smooth_setup
 from printing import print_table
+from problem import SMOOTH
 
 from nlsweep.solver import NlsweepWarning, Solution, solve
 
 K = TypeVar("K")
 ROUNDS = 9
-SMOOTH: dict[str, Any] = {
-    "flux": "rho*(1-rho)*(1-A)",
-    "kernel": "bump",
-    "support": (-0.25, 0),
-    "initial": "0.5 + 0.4*sin(pi*x)",
-    "domain": (-1, 1),
-    "boundary": "periodic",
-}
 
 
 def least(timers: Mapping[K, Callable[[], float]]) -> dict[K, float]:
@@ -33,7 +26,7 @@ def least(timers: Mapping[K, Callable[[], float]]) -> dict[K, float]:
 
 
 def run_steps(cells: int, steps: int, **changes: Any) -> Solution:
-    return solve(**SMOOTH | {"t_end": steps * 0.1 / cells, "dt_ratio": 0.05} | changes, cells=cells)
+    return solve(**SMOOTH | {"t_end": steps * 0.1 / cells} | changes, cells=cells)
 
 
 def ours(cells: int, work: float = 3e6, **changes: Any) -> Callable[[], float]:
@@ -146,10 +139,10 @@ def schemes() -> None:
 
 
 def high_order() -> None:
-    problem = SMOOTH | {"t_end": 0.15}
+    problem = SMOOTH | {"dt_ratio": "auto"}
     truth = solve(**problem, scheme="weno5", cells=5120).rho
     runs = {"weno5": {"cells": 80}, "mh": {"cells": 5120, "dt_ratio": 0.05}}
-    solvers = {name: partial(solve, **problem, scheme=name, **runs[name]) for name in runs}
+    solvers = {name: partial(solve, **problem | runs[name], scheme=name) for name in runs}
     seconds = least({name: lambda run=run: run().cpu_time for name, run in solvers.items()})
     rows = []
     for name, run in solvers.items():

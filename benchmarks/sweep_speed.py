@@ -10,17 +10,8 @@ from typing import Any
 
 import psutil
 from printing import print_table
+from problem import SMOOTH
 
-PROBLEM = {
-    "flux": "rho*(1-rho)*(1-A)",
-    "kernel": "bump",
-    "support": [-0.25, 0],
-    "initial": "0.5 + 0.4*sin(pi*x)",
-    "domain": [-1, 1],
-    "boundary": "periodic",
-    "t_end": 0.15,
-    "dt_ratio": 0.05,
-}
 CLUSTER = """
 import dask, numba, numpy, xarray
 from distributed import Client, LocalCluster
@@ -33,7 +24,7 @@ XYZPY = f"""
     def case(theta, alpha, cells):
         from nlsweep.solver import solve
         warnings.simplefilter("ignore")
-        return solve(**{PROBLEM}, theta=theta, alpha=alpha, cells=cells).rho_max
+        return solve(**{SMOOTH}, theta=theta, alpha=alpha, cells=cells).rho_max
     axes = dict(theta=numpy.linspace(0, 0.5, 100), alpha=numpy.linspace(0.1, 0.2, 100))
     runner = xyzpy.Runner(case, var_names="rho_max")
     results = runner.run_combos(axes | dict(cells=[20, 40]), executor=client, verbosity=0)
@@ -72,12 +63,10 @@ def script(body: str) -> float:
     return timed(sys.executable, "-c", CLUSTER + body)["seconds"]
 
 
-def small_cases(
-    thetas: int, cells: tuple[int, ...] = (20, 40), profiles: bool = False
-) -> dict[str, Any]:
+def small_cases(thetas: int, profiles: bool = False) -> dict[str, Any]:
     axes = {"theta": {"linspace": [0, 0.5, thetas]}, "alpha": {"linspace": [0.1, 0.2, 100]}}
     sections = {"reference": {"cells": 640}, "profiles": profiles}
-    return {"fixed": PROBLEM, "sweep": axes | {"cells": cells}, **sections}
+    return {"fixed": SMOOTH, "sweep": axes | {"cells": [20, 40]}, **sections}
 
 
 def start_up() -> None:
@@ -111,15 +100,24 @@ def large() -> None:
     )
 
 
+def streaming() -> None:
+    fixed, rows = SMOOTH | {"cells": 5120, "t_end": 1e-4}, []
+    for count in (2000, 10_000, 40_000):
+        run = ours({"fixed": fixed, "sweep": {"theta": {"linspace": [0, 0.5, count]}}})
+        rows.append([count, count * 2 * 8 * 5120 / 1e6, run["seconds"], run["MB"]])
+    print_table("Profiles of 5,120 cells", ["cases", "profiles, MB", "s", "launcher MB"], rows)
+
+
 def two_workers() -> None:
-    fixed = PROBLEM | {"cells": 10_240, "t_end": 0.4}
+    fixed = SMOOTH | {"cells": 10_240, "t_end": 0.6}
     sweep = {"fixed": fixed, "sweep": {"theta": {"linspace": [0.1, 0.5, 12]}}}
-    one, two = (ours(sweep, workers)["seconds"] for workers in (1, 2))
+    rounds = [[ours(sweep, workers)["seconds"] for workers in (1, 2)] for _ in range(2)]
+    one, two = map(min, zip(*rounds, strict=True))
     print_table("12 long cases", ["one worker, s", "two, s", "ratio"], [[one, two, one / two]])
 
 
 if __name__ == "__main__":
     ours("smooth")  # so that nothing below compiles
-    sections = [start_up, overhead, large, two_workers]
+    sections = [start_up, overhead, large, streaming, two_workers]
     for section in [s for s in sections if s.__name__ in sys.argv] or sections:
         section()

@@ -10,15 +10,15 @@ def convolve() -> Pass:
         weights, taps = plan.weights, plan.taps
         paired = taps - taps % (2 * LANES)
         for i in range(0, plan.count, DIRECT_LANES):
-            near = far = wide(0.0)
+            sums = wide(0.0)
             # Loads set the pace, and two taps that lie a vector apart share most of theirs.
             for first in range(0, paired, 2 * LANES):
                 for lane in range(LANES):
                     tap = first + lane
-                    near += get(weights, tap) * load_wide(source, i + tap)
-                    far += get(weights, tap + LANES) * load_wide(source, i + tap + LANES)
+                    sums += get(weights, tap) * load_wide(source, i + tap)
+                    sums += get(weights, tap + LANES) * load_wide(source, i + tap + LANES)
             for tap in range(paired, taps):
-                near += get(weights, tap) * load_wide(source, i + tap)
-            store_wide(target, i, near + far)
+                sums += get(weights, tap) * load_wide(source, i + tap)
+            store_wide(target, i, sums)
 
     return run_pass
