@@ -17,7 +17,7 @@ from .needs import awaiting_errors
 from .worker import REPORTED, Outcome
 
 _FLUSH_SECONDS = 1.5
-_FLUSH_BYTES = 48e6
+_FLUSH_BYTES = 24e6
 
 
 class Twins:
@@ -122,7 +122,7 @@ class Recorder:
                 keep = ~ready | sweep.profiles | (sweep.errors_from == "next finer mesh")
                 if "cells" not in sweep.grid.swept and not sweep.reference:
                     keep[:] = sweep.profiles
-            mesh.write(cases[keep], rows[keep])
+            mesh.write(cases[keep], rows if keep.all() else rows[keep])
             self.store.sheets[number].has_profile[cases[keep]] = True
         self._held.clear()
         self.comparer.catch_up()

@@ -103,8 +103,8 @@ class Profiles:
         self.grid, self.folder = grid, folder
         numbers = grid.numbers("cells", grid.all())
         times = 1 + max(map(len, grid.column("times")))
-        # Few enough files for a cluster's file system, and small enough to rewrite often.
-        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / 150), 2**19, 2**26))
+        # Few enough files for a cluster's file system, and small enough to hold and rewrite.
+        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / 150), 2**19, 2**24))
         self.meshes = {n: Mesh(grid, n, folder, size) for n in np.unique(numbers).tolist()}
 
     def create(self, parent: zarr.Group) -> None:
