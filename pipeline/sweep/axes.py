@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlsweep.solver import limits, values
+from nlsweep.solver.data import Function
 from nlsweep.solver.errors import InputError, shown, suggest
 from nlsweep.solver.parameters import DEFAULTS, parameter_name
 
@@ -24,6 +25,7 @@ class Reader:
         self.document = document
         self.places: dict[str, Where] = {}  # where each name is first given
         self.unread: set[str] = set()
+        self._functions: dict[tuple[str, int], Any] = {}  # so that one given twice is one value
 
     def attempt(self, where: Where, key: str, read: Callable[[], Any]) -> Any:
         try:
@@ -41,7 +43,10 @@ class Reader:
         self.places.setdefault(name, where)
         if name == "dx":
             return self.attempt(where, name, lambda: values.positive(raw))
-        return self.attempt(where, name, lambda: read_value(name, raw))
+        value = self.attempt(where, name, lambda: read_value(name, raw))
+        if isinstance(value, Function):
+            return self._functions.setdefault((name, id(raw)), value)
+        return value
 
     def entries(self, where: Where, raw: Any) -> dict[str, tuple[Where, Any]]:
         """A mapping's values by canonical name, with those under `constants` beside the rest."""

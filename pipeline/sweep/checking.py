@@ -5,8 +5,10 @@ import contextlib
 import numpy as np
 
 from nlsweep.solver.checks import CHECKS
+from nlsweep.solver.data import Function
 from nlsweep.solver.errors import Fault, InputError
 from nlsweep.solver.expression import Expression
+from nlsweep.solver.kernels import support_of
 from nlsweep.solver.parameters import PARAMETERS
 from nlsweep.solver.plan import Plan
 from nlsweep.solver.sampling import exact_solution
@@ -56,6 +58,20 @@ def check_exact(exact: Expression, grid: Grid, cases: Indices) -> None:
     reads = frozenset({"domain", "cells", "t_end", "sampling", "constants"})
     for index in representatives(grid, cases, reads):
         exact_solution(exact, grid.case(index))
+
+
+def take_fingerprints(grid: Grid, cases: Indices) -> None:
+    """Of each Python function in its first case, for a store to know it by."""
+    for name in ("initial", "kernel"):
+        if not any(isinstance(value, Function) for value in grid.column(name)):
+            continue
+        for case in map(grid.case, cases[firsts(grid.kinds([name], cases))].tolist()):
+            function = getattr(case, name)
+            if isinstance(function, Function) and not function.fingerprint:
+                with contextlib.suppress(InputError):  # a fault that the checks' sample missed
+                    a, b = case.domain if name == "initial" else support_of(case)
+                    known = {**dict(case.constants), "a": a, "b": b}
+                    function.fingerprint = function.fingerprint_on((a, b), known)
 
 
 def outside_theory(grid: Grid, cases: Indices) -> list[str]:

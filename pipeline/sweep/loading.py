@@ -15,7 +15,7 @@ from nlsweep.solver.parameters import DEFAULTS, PARAMETERS, STAND_INS, missing, 
 
 from ..bundled import find_sweep
 from .axes import Reader
-from .checking import check_cases, check_exact
+from .checking import check_cases, check_exact, take_fingerprints
 from .grid import Axis, Grid, Mask
 from .names import RESERVED
 from .spelling import spelled
@@ -77,6 +77,10 @@ def _read(reader: Reader) -> Sweep:
             document.refuse(("reference", fault.key), f"reference, {fault.key}", fault.text)
     if not document.faults and exact:
         reader.attempt(("reference",), "exact", lambda: check_exact(exact, grid, cases))
+    if not document.faults:
+        take_fingerprints(grid, cases)
+        if sweep.references:
+            take_fingerprints(sweep.references, np.unique(sweep.targets[cases]))
     return sweep
 
 

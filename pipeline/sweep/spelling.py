@@ -23,7 +23,8 @@ def to_json(value: Any) -> Any:
         return value.text
     if isinstance(value, Data):
         known_by = {"kind": value.kind, "name": value.name, "digest": value.digest}
-        return {**known_by, "names": sorted(value.names)}
+        closely = {"fingerprint": value.fingerprint._asdict()} if value.fingerprint else {}
+        return {**known_by, "names": sorted(value.names), **closely}
     if isinstance(value, values.Inflow):
         return {"inflow": value.density.text}
     return [to_json(part) for part in value] if isinstance(value, tuple) else value
