@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NLSWEEP := $(BIN)/nlsweep
 
-.PHONY: demo test lint paper bench
+.PHONY: demo test lint paper figures bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -29,6 +29,18 @@ paper: demo
 		$(NLSWEEP) plot profiles out/$$study.zarr --where cells=150 -o out/$$study-profiles.png; \
 		$(NLSWEEP) plot efficiency out/$$study.zarr -o out/$$study-efficiency.png; \
 	done
+
+# The figures of the docs, from a study, a kind of plot and its options.
+figure = $(NLSWEEP) run $1 -o out/$1.zarr --overwrite && \
+	$(NLSWEEP) plot $2 out/$1.zarr $3 -o docs/figures/$1.png
+
+figures: $(VENV)/installed
+	$(call figure,smooth,convergence)
+	$(call figure,theta-alpha,heatmap,--where scheme=mh --where cells=160)
+	$(call figure,traffic,profiles,--where scheme=mh)
+	$(call figure,local-limit,convergence,--x eta)
+	$(call figure,sedimentation,spacetime,--where scheme=mh)
+	$(call figure,shootout,efficiency)
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -26,24 +26,7 @@ if TYPE_CHECKING:
 
 CASES_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _LOG_SECONDS = 10
-_TEMPLATE = """\
-# A sweep to edit. Run it with `nlsweep run FILE`; the results are named after the file.
-fixed:                            # what all cases share
-  flux: rho*(1-rho)*(1-A)         # in rho and A, the convolution of rho with the kernel
-  kernel: ((x-a)*(b-x))**2.5      # in x, a and b; scaled to integral 1 for you
-  support: [-0.25, 0]             # [a, b]
-  initial: 0.5 + 0.4*sin(pi*x)    # in x, or the path of a table of x and rho
-  domain: [-1, 1]
-  boundary: periodic              # or absorbing
-  t_end: 0.15
-sweep:                            # the full grid of these axes; any parameter can be one
-  scheme: [fo, mh, rk2]
-  theta: {linspace: [0.1, 0.5, 3]}
-  cells: {doubling: [40, 320]}
-reference: {scheme: mh, cells: 2560}   # without it, errors come from the next finer mesh
-repeats: 1                        # timings a case; the least is kept
-profiles: true                    # keep the solutions
-"""
+_TEMPLATE = Path(__file__).with_name("template.yaml")
 
 app = typer.Typer(
     help="Parameter sweeps for non-local conservation laws.",
@@ -145,7 +128,7 @@ def new(
     from nlsweep.solver.errors import InputError
 
     path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml").expanduser()
-    text = _TEMPLATE.encode() if source is None else find_sweep(source).read_bytes()
+    text = (_TEMPLATE if source is None else find_sweep(source)).read_bytes()
     # Without its name, a copy is named after its file, and so gets a store of its own.
     lines = [line for line in text.splitlines(keepends=True) if not line.startswith(b"name:")]
     try:
@@ -160,22 +143,16 @@ def _summarise(store: Path, results: "xr.Dataset") -> None:
     """Print the state of the planned cases, and exit with 1 if any failed."""
     import numpy as np
 
-    from .analysis.selection import faulty_cases
-    from .store.reading import reference_results
+    from .analysis.faults import faulty_cases, faulty_references
 
     states = np.where(results["planned"] == 1, results["status"], -1)
     counts = {word: int((states == state).sum()) for state, word in enumerate(STATUSES)}
     tally = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     typer.echo(f"{store}: {tally}")
-    for line in faulty_cases(results):
+    references = faulty_references(results)
+    for line in [*faulty_cases(results), *references]:
         typer.echo(f"  {line}")
-    failed = bool(counts["failed"])
-    if results.attrs["errors_from"] == "reference" and results["l1_error"].isnull().any():
-        references = reference_results(store)
-        for line in faulty_cases(references) if references else ():
-            typer.echo(f"  reference {line}")
-            failed |= line.startswith("failed")
-    if failed:
+    if counts["failed"] or any(line.startswith("reference failed") for line in references):
         raise typer.Exit(CASES_FAILED)
 
 

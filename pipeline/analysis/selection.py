@@ -10,7 +10,6 @@ from nlsweep.solver import values
 from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.parameters import PARAMETERS, parameter_name
 
-from ..sweep.names import DIVERGED, STATUSES
 from ..sweep.spelling import spelled
 
 
@@ -66,14 +65,3 @@ def slices(results: xr.Dataset, along: list[str]) -> Iterator[tuple[dict[str, An
 
 def caption(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {spelled(label)}" for name, label in labels.items())
-
-
-def faulty_cases(results: xr.Dataset) -> list[str]:
-    """A line for each case that diverged or failed, with its labels and the cause."""
-    status, messages = results["status"].to_numpy(), results["message"].to_numpy()
-    axes = {name: results[name].to_numpy().tolist() for name in dimensions(results)}
-    lines = []
-    for at in map(tuple, np.argwhere(status >= DIVERGED)):
-        labels = " ".join(f"{n}={spelled(axes[n][i])}" for n, i in zip(axes, at, strict=True))
-        lines.append(": ".join(filter(None, (STATUSES[status[at]], labels, messages[at]))))
-    return lines

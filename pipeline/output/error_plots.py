@@ -1,10 +1,7 @@
 """Figures of errors. Each takes results and optional axes, and returns the figure."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -16,9 +13,7 @@ from ..analysis.convergence import errors
 from ..analysis.selection import dimensions
 from ..sweep.names import DIVERGED, NORMS
 from ..sweep.spelling import spelled
-from .layout import Layout, fixed_or_chosen, literal
-
-Panels = Axes | Sequence[Axes] | None
+from .layout import Layout, Panels, fixed_or_chosen, literal
 
 
 def _error_label(results: xr.Dataset, norm: str) -> str:

@@ -17,6 +17,8 @@ from nlsweep.solver.schemes import SCHEMES
 from ..analysis.selection import caption, dimensions, slices
 from ..sweep.spelling import spelled
 
+Panels = Axes | Sequence[Axes] | None
+
 _MOST_PANELS = 12
 # Okabe and Ito's colours, which the colour-blind can tell apart; the markers serve in grey.
 _SCHEMES = {
@@ -67,9 +69,7 @@ class Layout:
                 f"--where {largest}={spelled(results[largest][0].item())}"
             )
 
-    def draw(
-        self, axes: Axes | Sequence[Axes] | None, share: bool = False
-    ) -> Iterator[tuple[list[Axes], xr.Dataset]]:
+    def draw(self, axes: Panels) -> Iterator[tuple[list[Axes], xr.Dataset]]:
         """Each panel's axes, titled, with its results. Afterwards, `figure` is complete."""
         wanted = self.count * self.columns
         if axes is None:
@@ -77,8 +77,6 @@ class Layout:
             down = math.ceil(wanted / across)
             self.figure = Figure((1.6 + 3.9 * across, 0.7 + 3.3 * down), layout="constrained")
             made = [self.figure.add_subplot(down, across, n + 1) for n in range(wanted)]
-            for panel in made[1:] if share else ():
-                panel.sharey(made[0])
         else:
             made = list(np.ravel(np.array(axes, dtype=object)))
             if len(made) != wanted:

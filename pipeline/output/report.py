@@ -10,13 +10,27 @@ import xarray as xr
 
 from nlsweep.solver.errors import InputError
 
-from ..analysis.selection import faulty_cases
+from ..analysis.faults import faulty_cases, faulty_references
+from ..analysis.selection import caption
 from ..analysis.trust import trust_warnings
-from ..sweep.spelling import from_json, spelled
+from ..sweep.spelling import spelled
+from ..sweep.sweep import Sweep
 from .figures import KINDS, save
 from .table import blocks, heading
 
 _MOST_BLOCKS = 60
+_MOST_VALUES = 30
+
+
+def _settings(sweep: Sweep) -> dict[str, str]:
+    settings = {name: spelled(value) for name, value in sweep.grid.fixed.items()}
+    for name in sweep.grid.swept:
+        column = sweep.grid.column(name)
+        listed = "; ".join(map(spelled, column[:_MOST_VALUES]))
+        settings[f"{name} (swept)"] = listed + "; ..." * (len(column) > _MOST_VALUES)
+    if sweep.exact:
+        return settings | {"exact solution": sweep.exact.text}
+    return settings | {"reference": caption(sweep.reference or {}) or "none"}
 
 
 def write_report(results: xr.Dataset, folder: Path) -> Path:
@@ -28,13 +42,7 @@ def write_report(results: xr.Dataset, folder: Path) -> Path:
             figures[kind] = base64.b64encode((folder / f"{kind}.png").read_bytes()).decode()
         except InputError as error:
             left_out[kind] = str(error)
-    sweep, tables = json.loads(results.attrs["sweep"]), blocks(results, "l1")
-    settings = {name: spelled(from_json(name, value)) for name, value in sweep["fixed"].items()}
-    for axis in sweep["axes"]:
-        for name, column in axis["values"].items():
-            listed = "; ".join(spelled(from_json(name, value)) for value in column[:30])
-            settings[f"{name} (swept)"] = listed + "; ..." * (len(column) > 30)
-    settings["reference"] = json.dumps(sweep["reference"])
+    sweep, tables = Sweep.from_json(json.loads(results.attrs["sweep"])), blocks(results, "l1")
     provenance = json.loads(results.attrs["versions"]) | {
         "CPUs": "; ".join(sorted(set(np.ravel(results["cpu_model"]).tolist()) - {""})),
         "format version": results.attrs["format_version"],
@@ -47,13 +55,13 @@ def write_report(results: xr.Dataset, folder: Path) -> Path:
         .render(
             name=results.attrs["name"],
             doubts=trust_warnings(results),
-            faults=faulty_cases(results),
+            faults=[*faulty_cases(results), *faulty_references(results)],
             heading=heading(results, "l1"),
             tables=tables[:_MOST_BLOCKS],
             more_tables=len(tables[_MOST_BLOCKS:]),
             figures=figures,
             left_out=left_out,
-            listings={"The problem": settings, "Provenance": provenance},
+            listings={"The problem": _settings(sweep), "Provenance": provenance},
         )
     )
     (folder / "index.html").write_text(page, encoding="utf-8")

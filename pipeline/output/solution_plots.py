@@ -13,8 +13,7 @@ from nlsweep.solver.errors import InputError
 from ..analysis.selection import counts
 from ..store.reading import open_profiles, open_references
 from ..sweep.names import DONE
-from .error_plots import Panels
-from .layout import Layout, fixed_or_chosen
+from .layout import Layout, Panels, fixed_or_chosen
 
 
 class _Solutions:

@@ -4,7 +4,7 @@ import pickle
 import queue
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 from nlsweep.solver.errors import InputError
@@ -22,7 +22,7 @@ def _arrived(batch: Batch, outcome: Outcome, backlog: deque[Batch]) -> Arrival:
     return batch._replace(cases=batch.cases[:solved]), outcome
 
 
-def in_this_process(backlog: deque[Batch], checkpoint: Callable[[], None]) -> Iterator[Arrival]:
+def in_this_process(backlog: deque[Batch], checkpoint: Callable[[], None]) -> Generator[Arrival]:
     while backlog:
         batch = backlog.popleft()
         yield _arrived(batch, solve_batch(batch.job(), checkpoint), backlog)
@@ -51,7 +51,7 @@ def _checked(reply: bytes | str) -> bytes:
     return reply
 
 
-def on_cluster(backlog: deque[Batch], client: Any) -> Iterator[Arrival]:
+def on_cluster(backlog: deque[Batch], client: Any) -> Generator[Arrival]:
     """While nothing arrives it yields None now and then, so that held results get written."""
     from dask.delayed import delayed
     from distributed import KilledWorker

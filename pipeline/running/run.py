@@ -103,7 +103,7 @@ def _solve(
                 arrivals = on_cluster(backlog, stack.enter_context(cluster()))
             else:
                 arrivals = in_this_process(backlog, lambda: _between_slices(checkpoint))
-            for arrival in stack.enter_context(contextlib.closing(arrivals)):  # type: ignore[type-var]
+            for arrival in stack.enter_context(contextlib.closing(arrivals)):
                 if arrival:
                     with _writing(store.path):
                         recorder.add(arrival[0].is_reference, arrival[0].cases, arrival[1])

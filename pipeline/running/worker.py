@@ -35,7 +35,7 @@ CODE_DIGEST = digest_of_files([*Path(nlsweep.solver.__file__).parent.rglob("*.py
 class Job(NamedTuple):
     fixed: dict[str, Any]
     columns: dict[str, list[Any]]
-    count: int  # type: ignore[assignment]
+    size: int
     repeats: int
     is_reference: bool
 
@@ -68,9 +68,9 @@ def failure(count: int, message: str) -> Outcome:
 
 
 def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outcome:
-    outcome = failure(job.count, "")
+    outcome = failure(job.size, "")
     started = time.perf_counter()
-    for index in range(job.count):
+    for index in range(job.size):
         begun, solved = time.perf_counter(), index
         try:
             plan = Plan(make_case(job.fixed | {n: c[index] for n, c in job.columns.items()}))

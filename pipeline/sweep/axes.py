@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -147,8 +148,7 @@ class Reader:
             "seed": lambda seed: values.whole(seed, 0, 2**53),
         }
         method, count, seed = (
-            self.attempt(("sample", key), key, lambda key=key: readers[key](given[key]))  # type: ignore[misc]
-            for key in readers
+            self.attempt(("sample", key), key, partial(readers[key], given[key])) for key in readers
         )
         ranges = self.entries(("sample", "ranges"), given["ranges"])
         if not ranges:
@@ -157,7 +157,7 @@ class Reader:
         shares = _unit_samples(method or "sobol", len(ranges), count or 1, seed or 0)
         columns = {}
         for (name, (where, span)), share in zip(ranges.items(), shares.T, strict=True):
-            numbers = self.attempt(where, name, lambda: _scaled(name, span, share))  # noqa: B023
+            numbers = self.attempt(where, name, partial(_scaled, name, span, share))
             self.places.setdefault(name, where)
             column = self.axis(where, name, numbers).columns[name]
             columns[name] = column if len(column) == len(share) else [None] * len(share)

@@ -102,12 +102,12 @@ class Grid:
 
     def dx(self, cases: Indices) -> Array:
         widths = [right - left for left, right in self.column("domain")]
-        return self.spread("domain", widths, cases) / self.numbers("cells", cases)
+        return np.asarray(self.spread("domain", widths, cases) / self.numbers("cells", cases))
 
     def profile_bytes(self, cases: Indices) -> Indices:
         """Of the snapshots, the final state and the initial data."""
         rows = self.spread("times", [len(times) + 2 for times in self.column("times")], cases)
-        return 8 * rows * self.numbers("cells", cases)
+        return np.asarray(8 * rows * self.numbers("cells", cases))
 
     def values(self, name: str, cases: Indices) -> list[Any]:
         column = self.column(name)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -168,7 +169,7 @@ def _check_names(
         elif name in RESERVED and name in grid.swept:
             reader.refuse(where, name, "a store uses this name itself; rename the constant")
         else:
-            reader.attempt(where, name, lambda name=name: values.constant_name(name))  # type: ignore[misc]
+            reader.attempt(where, name, partial(values.constant_name, name))
 
 
 def _cells(reader: Reader, where: Where, sizes: list[float], domains: list[Any]) -> list[int]:
@@ -183,7 +184,7 @@ def _cells(reader: Reader, where: Where, sizes: list[float], domains: list[Any])
         reader.unread.add("cells")
         return [STAND_INS["cells"]] * len(sizes)
     counts = [
-        reader.attempt(where, "dx", lambda: count(dx, *domain))  # noqa: B023
+        reader.attempt(where, "dx", partial(count, dx, *domain))
         for dx, domain in zip(sizes, domains, strict=True)
     ]
     if where[0] == "reference" and len(set(counts)) > 1:
@@ -222,7 +223,7 @@ def _planned(reader: Reader, grid: Grid, raw: Any) -> Mask:
         entries = reader.entries(("exclude", number), rule)
         hit = np.full(grid.size, bool(entries))
         for name, (where, typed) in entries.items():
-            matches = reader.attempt(where, "exclude", lambda: _matching(grid, name, typed))  # noqa: B023
+            matches = reader.attempt(where, "exclude", partial(_matching, grid, name, typed))
             hit &= False if matches is None else matches
         planned &= ~hit
     if not planned.any():

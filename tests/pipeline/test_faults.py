@@ -185,6 +185,8 @@ def test_a_failed_reference_is_listed_and_made_up_for_later(tmp_path):
     code, listing, _ = command("status", store)
     assert (code, "reference failed" in listing) == (1, True)
     assert command("table", store)[0] == 0
+    assert command("report", store, "-o", tmp_path)[0] == 0
+    assert "too fine" in (tmp_path / "index.html").read_text()
     after = run(contents, store)
     assert after.cpu_time.equals(before.cpu_time)
     assert (after.l1_error > 0).all()
