@@ -88,33 +88,28 @@ def cliffs() -> None:
     print_table("Cost over the friendly neighbour", headings, rows)
 
 
+def _path_timers(cells: int, kernel: str, taps: int) -> dict[str, Callable[[], float]]:
+    problem = {"kernel": kernel, "support": (-(taps + (kernel == "bump")) * 2 / cells, 0)}
+    names = ["auto", "fft", *["direct"] * (taps <= 640), *["running"] * (kernel != "bump")]
+    return {name: ours(cells, 5e5, **problem, convolution=name) for name in names}
+
+
 def paths() -> None:
-    rows = []
-    for cells in (40, 160, 640, 10_240):
-        for kernel in ("bump", "constant", "parabolic"):
-            ratios = {}
-            for taps in sorted(
-                {min(taps, cells) for taps in (3, 6, 12, 20, 32, 48, 80, 400, cells)}
-            ):
-                problem = {
-                    "kernel": kernel,
-                    "support": (-(taps + (kernel == "bump")) * 2 / cells, 0),
-                }
-                names = [
-                    "auto",
-                    "fft",
-                    *["direct"] * (taps <= 640),
-                    *["running"] * (kernel != "bump"),
-                ]
-                ns = least({name: ours(cells, 5e5, **problem, convolution=name) for name in names})
-                ratios[taps] = ns["auto"] / min(ns[name] for name in names[1:])
-                if "-v" in sys.argv:
-                    print(cells, kernel, taps, {name: round(time, 2) for name, time in ns.items()})
-            worst = max(ratios, key=ratios.__getitem__)
-            rows.append([cells, kernel, ratios[worst], worst])
-    print_table(
-        "auto over the best path, at its worst", ["cells", "kernel", "ratio", "at taps"], rows
-    )
+    timers = {
+        (cells, kernel, taps, name): timer
+        for cells in (40, 160, 640, 10_240)
+        for kernel in ("bump", "constant", "parabolic")
+        for taps in {min(n, cells) for n in (3, 6, 12, 20, 32, 48, 80, 400, cells)}
+        for name, timer in _path_timers(cells, kernel, taps).items()
+    }
+    ns = least(timers)
+    worst: dict[tuple[int, str], tuple[float, int]] = {}
+    for (cells, kernel, taps, _), taken in ns.items():
+        ratio = ns[cells, kernel, taps, "auto"] / taken
+        worst[cells, kernel] = max((ratio, taps), worst.get((cells, kernel), (0.0, 0)))
+    rows = [[*key, *found] for key, found in worst.items()]
+    headings = ["cells", "kernel", "ratio", "at taps"]
+    print_table("auto over the best path, at its worst", headings, rows)
 
 
 def running_sums() -> None:

@@ -32,13 +32,13 @@ XYZPY = f"""
 """
 
 
-def timed(*command: str | Path) -> dict[str, float]:
-    """Seconds in all and until the first result is stored, and the launcher's peak MB."""
+def timed(*command: str | Path, watched: bool = False) -> dict[str, float]:
+    """Seconds in all. Watching, which takes CPU time, adds the first result's and the peak MB."""
     with tempfile.TemporaryDirectory() as folder:
         started, first, peak = time.perf_counter(), 0.0, 0
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
         with psutil.Popen(command, cwd=folder, text=True, **quiet) as process:
-            while process.poll() is None:
+            while watched and process.poll() is None:
                 peak = max(peak, process.memory_info().rss)
                 if not first and any(Path(folder).glob("*.zarr/status/c*")):
                     first = time.perf_counter() - started
@@ -49,14 +49,13 @@ def timed(*command: str | Path) -> dict[str, float]:
         return {"seconds": time.perf_counter() - started, "first": first, "MB": peak / 1e6}
 
 
-def ours(sweep: dict[str, Any] | str, workers: int = 2) -> dict[str, float]:
+def ours(sweep: dict[str, Any] | str, workers: int = 2, watched: bool = False) -> dict[str, float]:
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
         json.dump(sweep, file)
         file.flush()
         source = sweep if isinstance(sweep, str) else file.name
-        return timed(
-            Path(sys.executable).with_name("nlsweep"), "run", source, f"--workers={workers}"
-        )
+        program = Path(sys.executable).with_name("nlsweep")
+        return timed(program, "run", source, f"--workers={workers}", watched=watched)
 
 
 def script(body: str) -> float:
@@ -93,7 +92,7 @@ def large() -> None:
     }
     rows = []
     for name, (count, sweep) in sweeps.items():
-        run = ours(sweep)
+        run = ours(sweep, watched=True)
         rows.append([name, 1e6 * run["seconds"] / count, run["first"], run["MB"]])
     print_table(
         "Large sweeps", ["cases", "µs a case", "first stored after, s", "launcher MB"], rows
@@ -103,7 +102,9 @@ def large() -> None:
 def streaming() -> None:
     fixed, rows = SMOOTH | {"cells": 5120, "t_end": 1e-4}, []
     for count in (2000, 10_000, 40_000):
-        run = ours({"fixed": fixed, "sweep": {"theta": {"linspace": [0, 0.5, count]}}})
+        run = ours(
+            {"fixed": fixed, "sweep": {"theta": {"linspace": [0, 0.5, count]}}}, watched=True
+        )
         rows.append([count, count * 2 * 8 * 5120 / 1e6, run["seconds"], run["MB"]])
     print_table("Profiles of 5,120 cells", ["cases", "profiles, MB", "s", "launcher MB"], rows)
 

@@ -40,9 +40,8 @@ _DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3))
 
 def literal(text: str, width: int = 44) -> str:
     """A user's text, wrapped, and safe from being read as mathematics."""
-    return textwrap.fill(
-        textwrap.shorten(text, 4 * width) if " " in text else text[: 4 * width], width
-    ).replace("$", r"\$")
+    short = textwrap.shorten(text, 4 * width) if " " in text else text[: 4 * width]
+    return textwrap.fill(short, width, break_on_hyphens=False).replace("$", r"\$")
 
 
 class Layout:
