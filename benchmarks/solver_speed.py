@@ -33,7 +33,8 @@ def ours(cells: int, work: float = 3e6, **changes: Any) -> Callable[[], float]:
     """A timer of nanoseconds a cell and step."""
 
     def timer() -> float:
-        solution = run_steps(cells, max(2, min(int(work / cells), 3 * cells)), **changes)
+        steps = int(np.clip(work / cells, 2, max(3 * cells, 2000)))
+        solution = run_steps(cells, steps, **changes)
         return 1e9 * solution.cpu_time / (cells * solution.steps)
 
     return timer
