@@ -65,7 +65,7 @@ def connect(
             yield stack.enter_context(Client(cluster, set_as_default=False))
         else:
             stack.enter_context(_main_left_alone())
-            yield stack.enter_context(_local(workers))
+            yield stack.enter_context(_local(workers, settings))
 
 
 @contextmanager
@@ -128,7 +128,7 @@ def _unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _local(workers: int | None) -> Iterator[Client]:
+def _local(workers: int | None, settings: dict[str, Any]) -> Iterator[Client]:
     if workers is None:
         workers = dask.config.get("nlsweep.workers", None)
     if workers is not None and (type(workers) is not int or workers < 1):
@@ -138,7 +138,7 @@ def _local(workers: int | None) -> Iterator[Client]:
         # A lost batch is split and tried again, so Dask need not kill more workers with it.
         stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
         if not port:  # a dashboard shows what the monitors find
-            stack.enter_context(dask.config.set(_unless_configured(_QUIET_MONITORS)))
+            stack.enter_context(dask.config.set(_unless_configured(_QUIET_MONITORS) | settings))
         with _interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,

@@ -168,3 +168,16 @@ def test_jobqueues_local_cluster_fixed_and_adaptive(tmp_path, jobs):
     written(tmp_path, config, "dask_config.yaml")
     code, summary, errors = command("run", written(tmp_path, SMALL), cwd=tmp_path)
     assert (code, summary) == (0, "study.zarr: 4 done\n"), errors
+
+
+def test_the_local_clusters_monitors_are_quiet_unless_configured(tmp_path):
+    from nlsweep.pipeline.running.cluster import connect
+
+    file = written(tmp_path, {"distributed": {"worker": {"profile": {"enabled": True}}}})
+    keys = ["worker.profile.enabled", "admin.tick.interval", "admin.system-monitor.gil.enabled"]
+    with (
+        dask.config.set({"distributed.admin.tick.interval": "70ms"}),
+        connect(workers=1, dask_config=file) as client,
+    ):
+        found = [client.submit(dask.config.get, f"distributed.{key}").result() for key in keys]
+    assert found == [True, "70ms", False]
