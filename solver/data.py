@@ -121,9 +121,10 @@ class Function(Data):
         try:
             return self._evaluate(values, self.function)
         except Exception as error:
-            raise InputError(
-                f"the function {self.name} raised {type(error).__name__}: {error}"
-            ) from error
+            # It was tried on an array and then on numbers; either error may be the cause.
+            errors = (f"{type(e).__name__}: {e}" for e in (error.__context__, error) if e)
+            told = "; and for a single x, ".join(dict.fromkeys(errors))
+            raise InputError(f"the function {self.name} raised {told}") from error
 
     def _evaluate(self, values: Mapping[str, Any], one_by_one: Callable[..., Any]) -> Array:
         shape = np.shape(values["x"])
