@@ -6,5 +6,5 @@ from .run import Solution
 
 __all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "solve"]
 
-# Raise this whenever results change by more than round-off: stores refuse to mix two values of it.
-NUMERICS_VERSION = 1
+# Raise this whenever results change by more than round-off, and say which in revisions.py.
+NUMERICS_VERSION = 2

@@ -46,7 +46,8 @@ def derivative(tree: Tree, name: str) -> Tree:
     if all(slope == ZERO for slope in slopes):
         return ZERO
     if operation in _SLOPES:
-        return _times(trees.substitute(parse(_SLOPES[operation]).tree, "u", parts[0]), slopes[0])
+        outer = trees.substitute(parse(_SLOPES[operation]).tree, ("var", "u"), parts[0])
+        return _times(outer, slopes[0])
     match operation:
         case "add":
             return _plus(*slopes)

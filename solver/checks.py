@@ -10,7 +10,7 @@ from . import convolution, kernels
 from .errors import Fault, InputError
 from .model import model_of
 from .parameters import PARAMETERS, Case
-from .plan import Plan, check_combination, check_times
+from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times
 from .sampling import initial_data
 from .stencil import stencil_of
 
@@ -47,7 +47,7 @@ CHECKS = (
     _check(_support, _MESH + "kernel support"),
     _check(_kernel, _MESH + "kernel support kernel_weights scheme convolution"),
     _check(initial_data, _MESH + "initial sampling"),
-    Check(Plan, frozenset(PARAMETERS) - {"theta", "limiter", "slope_cap", "convolution", "times"}),
+    Check(Plan, frozenset(PARAMETERS) - WITHOUT_EFFECT_ON_STEPS),
 )
 
 

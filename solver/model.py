@@ -42,7 +42,8 @@ def _model(
 ) -> Model:
     f, s, q = flux.tree, source.tree if source else ZERO, convolved.tree
     if local:
-        f, s, q = trees.substitute(f, "A", q), trees.substitute(s, "A", q), RHO
+        f, s = (trees.substitute(tree, ("var", "A"), q) for tree in (f, s))
+        q = RHO
     left, right = (side if isinstance(side, str) else "inflow" for side in boundary)
     from_left, from_right = (
         side.density.tree if isinstance(side, Inflow) else ZERO for side in boundary

@@ -14,6 +14,7 @@ from .stability import ALPHA_LIMIT, Bound, Range, Setting, Speeds
 from .trees import ZERO
 
 KERNEL_MASS_TOLERANCE = 0.05
+WITHOUT_EFFECT_ON_STEPS = frozenset({"theta", "limiter", "slope_cap", "convolution", "times"})
 
 
 def check_times(case: Case) -> None:
@@ -114,7 +115,11 @@ class Plan:
         return float(self.setting.kernel_mass)
 
     @property
+    def wants_floor(self) -> bool:
+        """The paper's limiter needs no help to stay positive, and gets none."""
+        return self.case.scheme == "weno5" or self.case.limiter != "minmod"
+
+    @property
     def floor(self) -> float:
-        """Face values are kept above this. The paper's limiter needs no help, and gets none."""
-        helped = self.case.scheme == "weno5" or self.case.limiter != "minmod"
-        return 0.0 if helped and self.outlook.stays_positive else -np.inf
+        """Face values are kept above this."""
+        return 0.0 if self.wants_floor and self.outlook.stays_positive else -np.inf

@@ -42,6 +42,12 @@ class Program:
             sides = zip(("left", "right"), model.inflows, strict=True)
             inflows = [function_source(name, tree, self.constants, []) for name, tree in sides]
             self.passes["inflow_pass"] = compiled("passes.inflows(left, right)", *inflows)
+            if numerical_flux == "lax-friedrichs":
+                # Its viscosity would let in an error of first order: the inflow has no slope.
+                fed = ", ".join(str(side == "inflow") for side in model.sides)
+                upwind = f"numerical_fluxes.flux_rusanov(f, slope, {quadratic})"
+                maker = f"passes.inflow_fluxes({upwind}, {fed})"
+                self.passes["inflow_flux_pass"] = compiled(maker, f, slope)
         self.gather = 0
         if model.uses_convolution and (model.convolved != RHO or traits.has_slopes):
             q = function_source("q", model.convolved, self.constants, [])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import limits
 from .errors import DivergedError, InputError
 from .plan import KERNEL_MASS_TOLERANCE, Plan
 from .sampling import centres
@@ -16,6 +17,7 @@ from .workspace import Workspace, workspace_for
 _SLICE_NANOSECONDS = 5e7  # between returns to Python, which is when Ctrl-C is heard
 _ON_STEP = 1e-9  # in steps: an output time this near to a step is on it
 _MOST_REFINEMENT = 1000  # how far `auto` follows a growing solution
+_EARLY_STEPS = 100  # a blow-up this soon may be the fault of the automatic step itself
 
 
 @dataclass(slots=True)
@@ -126,26 +128,37 @@ class _Attempt:
 
     def _follow(self, seen: Range) -> None:
         """Go on with a wider range if the step is stable there, or else raise."""
-        plan = self.plan
-        if not self.sane.holds(seen):
-            raise self._diverged()
-        seen = seen.joined(plan.outlook.data)
-        try:
-            if plan.stable_steps(seen) <= self.steps:
-                return self._allow(seen.padded())
-            # With room to spare on the side that grows, so that new starts are few.
-            roomy, data = seen.padded(0.25), plan.outlook.data.padded()
-            low = roomy.low if seen.low < data.low else seen.low
-            high = roomy.high if seen.high > data.high else seen.high
-            if plan.outlook.stays_positive:
-                low = max(low, min(seen.low, 0.0))
-            needed = plan.stable_steps(seen)
-            steps = max(needed, min(2 * needed, plan.stable_steps(Range(low, high))))
-        except InputError:
-            raise self._diverged() from None
-        if steps > _MOST_REFINEMENT * max(plan.steps, plan.case.cells):
+        plan, wider = self.plan, seen.joined(self.plan.outlook.data)
+        needed = self._stable_steps(wider) if self.sane.holds(seen) else None
+        if needed is None:
+            if plan.case.dt_ratio != "auto" or self.workspace.step > _EARLY_STEPS:
+                raise self._diverged()
+        elif needed <= self.steps:
+            return self._allow(wider.padded())
+        # A step that is far too long overshoots, so the range that it reaches tells nothing.
+        steps = 2 * self.steps
+        if needed is not None and needed <= steps:
+            steps = max(needed, min(2 * needed, self._stable_steps(self._roomy(wider)) or 0))
+        from_empty = self._stable_steps(plan.outlook.data.joined(Range(0, 0))) or 0
+        most = _MOST_REFINEMENT * max(plan.steps, plan.case.cells, from_empty)
+        if steps > min(most, limits.STEPS):
             raise self._diverged()
         raise _Outgrown(steps)
+
+    def _stable_steps(self, within: Range) -> int | None:
+        try:
+            return self.plan.stable_steps(within)
+        except InputError:
+            return None
+
+    def _roomy(self, seen: Range) -> Range:
+        """With room to spare on the side that grows, so that new starts are few."""
+        roomy, data = seen.padded(0.25), self.plan.outlook.data.padded()
+        low = roomy.low if seen.low < data.low else seen.low
+        high = roomy.high if seen.high > data.high else seen.high
+        if self.plan.outlook.stays_positive:
+            low = max(low, min(seen.low, 0.0))
+        return Range(low, high)
 
     def _diverged(self) -> DivergedError:
         plan, step, seen = self.plan, self.workspace.step, self.workspace.seen

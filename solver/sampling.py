@@ -11,7 +11,7 @@ from .expression import Expression
 from .memo import small_results
 from .parameters import Case
 from .quadrature import Integrand, cell_moments, finite
-from .trees import Array
+from .trees import Array, Tree
 from .values import Constants
 
 # A narrow feature is found only if a node falls on it, so coarse cells are cut up first.
@@ -79,6 +79,28 @@ def initial_data(case: Case) -> Array:
         return on_mesh(case.initial, known, case.domain, case.cells, case.sampling)
     except InputError as error:
         raise InputError(*error.under("initial")) from error.__cause__
+
+
+def averages_at_jumps(
+    source: Tree, part: Tree, known: Constants, domain: tuple[float, float], cells: int
+) -> dict[int, float]:
+    """For a `part` of the source that depends on x alone, its average in each cell that it breaks.
+
+    Samples could miss an on-ramp altogether. Only where the source is linear in the part is
+    this the source's own average.
+    """
+    if calculus.degree(trees.substitute(source, part, ("var", "")), "") > 1:
+        return {}
+    f, dx = integrand(Expression(part, ""), domain, dict(known)), (domain[1] - domain[0]) / cells
+    positions = (f.breaks - domain[0]) / dx
+    broken = np.unique(np.floor(positions[np.abs(positions - positions.round()) > 1e-9]))
+    try:
+        return {
+            cell: float(cell_moments(f, domain[0], dx, range(cell, cell + 1))[0, 0])
+            for cell in broken.astype(int).tolist()
+        }
+    except InputError:
+        return {}
 
 
 def exact_solution(exact: Expression, case: Case) -> Array:

@@ -14,6 +14,8 @@ from .values import Constants
 
 ALPHA_LIMIT = 8 / 27
 _MARGIN = 0.02  # of the range: room to grow before the speeds are looked at again
+# Even samples can all fall on the zeros of a periodic formula. Irrational strides cannot.
+_SCATTERED = {"x": np.arange(512) * math.sqrt(2) % 1, "t": np.arange(512) * math.sqrt(3) % 1}
 
 
 class Setting(NamedTuple):
@@ -72,17 +74,16 @@ def paper_bound(alpha: float) -> Bound:
 
 
 def _places(setting: Setting, *formulas: Tree) -> dict[str, Array | float]:
-    """x and t on axes of their own, behind which rho and A go."""
+    """Samples of x and t along one axis, behind which rho and A go."""
     known = dict(setting.constants)
-    places: dict[str, Array | float] = dict(known)
     used = frozenset().union(*map(trees.names, formulas))
-    both = {"x", "t"} <= used
-    if "x" in used:
-        x = telling_samples(formulas, "x", setting.domain, 129 if both else 1025, known)
-        places["x"] = x[:, None, None]
-    if "t" in used:
-        t = telling_samples(formulas, "t", (0, setting.t_end), 33 if both else 1025, known)
-        places["t"] = t[:, None, None, None]
+    spans = {n: s for n, s in (("x", setting.domain), ("t", (0, setting.t_end))) if n in used}
+    counts = {"x": 129, "t": 33} if len(spans) == 2 else dict.fromkeys(spans, 1025)
+    grid = np.meshgrid(*(telling_samples(formulas, n, spans[n], counts[n], known) for n in spans))
+    places: dict[str, Array | float] = dict(known)
+    for (name, (low, high)), even in zip(spans.items(), grid, strict=True):
+        scattered = low + (high - low) * _SCATTERED[name]
+        places[name] = np.r_[even.ravel(), scattered][:, None, None]
     return places
 
 
@@ -146,7 +147,12 @@ def outlook(setting: Setting, initial: Range) -> Outlook:
                 )
             data = data.joined(Range(float(density.min()), float(density.max())))
     state = {**_states(setting, data, False, model.flux, model.source), "rho": 0.0}
-    empty_flux = not np.any(np.abs(trees.evaluate(model.flux, state)) > 1e-14 * data.size)
+    # A cell may empty when A has long left its first range.
+    later = (data.size or 1.0) * np.r_[0, np.geomspace(1e-3, 1e3, 19)]
+    later = trees.evaluate(model.convolved, {**state, "rho": later}).ravel()
+    state["A"] = A = np.r_[state["A"], later[np.isfinite(later)]]
+    round_off = 1e-14 * np.maximum(data.size, np.abs(A))
+    empty_flux = not np.any(np.abs(trees.evaluate(model.flux, state)) > round_off)
     drains = model.source != ZERO and bool(np.any(trees.evaluate(model.source, state) < 0))
     return Outlook(data, empty_flux, data.low >= 0 and empty_flux and not drains)
 

@@ -75,12 +75,12 @@ def names(tree: Tree) -> frozenset[str]:
     return frozenset(node[1] for node in subtrees(tree) if node[0] == "var")
 
 
-def substitute(tree: Tree, name: str, replacement: Tree) -> Tree:
-    if tree == ("var", name):
+def substitute(tree: Tree, part: Tree, replacement: Tree) -> Tree:
+    if tree == part:
         return replacement
     if not operands(tree):
         return tree
-    return (tree[0], *[substitute(operand, name, replacement) for operand in tree[1:]])
+    return (tree[0], *[substitute(operand, part, replacement) for operand in tree[1:]])
 
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Array:

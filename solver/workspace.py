@@ -26,6 +26,7 @@ from .native.records import (
 from .plan import Plan
 from .polynomials import GAUSS_NODES
 from .program import program_for
+from .sampling import averages_at_jumps
 from .schemes import SCHEMES
 from .stability import Range
 from .stencil import Sum, stencil_of
@@ -89,6 +90,9 @@ class Workspace:
         for index, tree in enumerate(program.node_fields):
             for node, offset in enumerate(GAUSS_NODES):
                 fill_field(firsts["node_fields"] + 3 * index + node, tree, 0.5 + offset)
+            nodes = table[firsts["node_fields"] + 3 * index :][:3, margin:]
+            averages = averages_at_jumps(model.source, tree, constants, domain, cells)
+            nodes[:, list(averages)] = list(averages.values())
         numbers = [trees.evaluate(tree, dict(constants)) for tree in program.constants]
         shared = {"constants": memory.vectors(np.array(numbers)), "gathered": rows.pop("gathered")}
         tables: dict[object, tuple[str, dict[str, float]]] = {}

@@ -64,12 +64,12 @@ def transcribed(
 
     taps = range(math.floor(a / dx) - 2, math.ceil(b / dx) + 3)
 
-    def numerical(u, v, A):
+    def numerical(u, v, A, at_inflow):
         mean = (flux(u, A) + flux(v, A)) / 2
-        if numerical_flux == "lax-friedrichs":
+        if numerical_flux == "lax-friedrichs" and not at_inflow:
             return mean - alpha * (v - u) / (2 * full_ratio)
         bend, rise = (flux(1, A) + flux(-1, A)) / 2 - flux(0, A), (flux(1, A) - flux(-1, A)) / 2
-        if numerical_flux == "rusanov":
+        if numerical_flux != "godunov":
             return mean - max(abs(rise + 2 * bend * w) for w in (u, v)) * (v - u) / 2
         vertex = np.clip(-rise / (2 * bend), min(u, v), max(u, v)) if bend else u
         return (min if u <= v else max)(flux(w, A) for w in (u, v, vertex))
@@ -114,7 +114,8 @@ def transcribed(
             return l - d, r - d
 
         def right_face_flux(j):
-            if (j == -1 and sides[0] == "wall") or (j == n - 1 and sides[1] == "wall"):
+            side = {-1: sides[0], n - 1: sides[1]}.get(j)
+            if side == "wall":
                 return 0.0
             if kernel_weights == "integral":
                 parts = (weight(k, 0) * sum(map(q, faces(j - k))) for k in taps)
@@ -123,7 +124,7 @@ def transcribed(
                     weight(k + 1) * q(faces(j - k)[0]) + weight(k) * q(faces(j - k)[1])
                     for k in taps
                 )
-            return numerical(faces(j)[1], faces(j + 1)[0], sum(parts) / 2)
+            return numerical(faces(j)[1], faces(j + 1)[0], sum(parts) / 2, isinstance(side, dict))
 
         return cells - ratio * np.diff([right_face_flux(j) for j in range(-1, n)])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.plan import Plan
+from nlsweep.solver.plan import WITHOUT_EFFECT_ON_STEPS, Plan
 
 from ..store.merging import merge
 from ..store.store import existing
@@ -15,8 +15,6 @@ from ..sweep.grid import Grid, Indices, Mask, firsts
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
 from .backlog import rough_seconds
-
-_WITHOUT_EFFECT_ON_STEPS = ("theta", "limiter", "slope_cap", "convolution", "times")
 
 
 class Estimate(NamedTuple):
@@ -28,7 +26,7 @@ class Estimate(NamedTuple):
 
 
 def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, float]:
-    kinds = grid.runs(cases, ignoring=_WITHOUT_EFFECT_ON_STEPS)
+    kinds = grid.runs(cases, ignoring=WITHOUT_EFFECT_ON_STEPS)
     steps, past = np.zeros(len(cases)), np.zeros(len(cases), dtype=bool)
     for kind, index in enumerate(cases[firsts(kinds)].tolist()):
         try:
@@ -47,7 +45,7 @@ def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, float]:
 def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
     grid, cases = sweep.grid, np.flatnonzero(sweep.planned)
     done, same_reference = np.zeros(len(cases), dtype=bool), False
-    if old := None if overwrite else existing(path):
+    if old := None if overwrite else existing(path, sweep):
         _, old_places, places = merge(old.sweep, sweep)
         finished = np.isin(old.cases.table["status"], (DONE, DIVERGED))
         done = np.isin(places[cases], old_places[finished])

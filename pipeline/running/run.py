@@ -20,7 +20,7 @@ from ..bundled import bundled_sweeps
 from ..store import folder
 from ..store.reading import StorePath, as_dataset
 from ..store.store import Store, open_for
-from ..sweep.checking import outside_theory
+from ..sweep.checking import check_functions_unchanged, outside_theory
 from ..sweep.grid import Mask
 from ..sweep.loading import load_sweep
 from ..sweep.names import PENDING
@@ -49,6 +49,7 @@ def run_sweep(
     """
     if not isinstance(sweep, Sweep):
         raise InputError("run_sweep takes a loaded sweep; pass it through load_sweep first")
+    check_functions_unchanged(sweep.grid, sweep.references)
     from .cluster import connect
 
     cluster = (lambda: contextlib.nullcontext(client)) if client else connect

@@ -11,13 +11,13 @@ import zarr
 from zarr.storage import MemoryStore
 
 from nlsweep.solver import NUMERICS_VERSION
-from nlsweep.solver.errors import InputError
 
 from ..sweep.grid import Grid, Indices, Mask
 from ..sweep.names import DONE, ERRORS
 from ..sweep.sweep import NONE, Sweep
 from . import folder
-from .merging import WAYS_OUT, matching_references, merge
+from .merging import matching_references, merge
+from .numerics import check_numerics
 from .profiles import Profiles
 from .table import Table
 
@@ -57,7 +57,7 @@ class Sheet:
 
 class Store:
     def __init__(self, sweep: Sweep, path: Path, waiting: Path | None = None) -> None:
-        self.sweep, self.path = sweep, path
+        self.sweep, self.path, self.numerics_version = sweep, path, NUMERICS_VERSION
         # Solutions that are not to be kept wait out of sight until their errors are known.
         waiting = waiting or path / folder.WORK / "waiting"
         self.cases = Sheet(sweep.grid, path, path / "profiles" if sweep.profiles else waiting)
@@ -68,6 +68,7 @@ class Store:
     @classmethod
     def loaded(cls, path: Path, attributes: dict[str, Any]) -> "Store":
         store = cls(Sweep.from_json(json.loads(attributes["sweep"])), path)
+        store.numerics_version = attributes["numerics_version"]
         for sheet in store.sheets:
             sheet.load()
         store.cases.table.damaged |= bool(
@@ -76,25 +77,27 @@ class Store:
         return store
 
 
-def existing(path: Path) -> Store | None:
+def existing(path: Path, sweep: Sweep) -> Store | None:
+    """The store that `sweep` would add to."""
     attributes = folder.read_attributes(path)
-    if attributes and attributes["numerics_version"] != NUMERICS_VERSION:
-        raise InputError(
-            f"{path} holds results of numerics version {attributes['numerics_version']}, and "
-            f"this nlsweep has version {NUMERICS_VERSION}; {WAYS_OUT}"
-        )
-    return Store.loaded(path, attributes) if attributes else None
+    if attributes is None:
+        return None
+    store = Store.loaded(path, attributes)
+    tables = [sheet.table for sheet in store.sheets]
+    check_numerics(path, store.numerics_version, tables, sweep)
+    return store
 
 
 def open_for(
     sweep: Sweep, path: Path, overwrite: bool, more: dict[str, str]
 ) -> tuple[Store, Indices]:
     """The store, and the index there of each case of `sweep`. The caller holds the lock."""
-    old = None if overwrite else existing(path)
+    old = None if overwrite else existing(path, sweep)
     union, old_places, places = sweep, sweep.grid.all(), sweep.grid.all()
     if old:
         union, old_places, places = merge(old.sweep, sweep)
         intact = not any(sheet.damaged for sheet in old.sheets) and _root_is_whole(path)
+        intact &= old.numerics_version == NUMERICS_VERSION
         if intact and old.cases.profiles.folder.exists() and union.to_json() == old.sweep.to_json():
             return _taking_over(old, union, path), places
     staged = folder.staging(path)

@@ -74,6 +74,18 @@ def take_fingerprints(grid: Grid, cases: Indices) -> None:
                     function.fingerprint = function.fingerprint_on((a, b), known)
 
 
+def check_functions_unchanged(*grids: Grid | None) -> None:
+    """A function may read a variable that was changed after its sweep was loaded."""
+    for name in ("initial", "kernel"):
+        for function in (value for grid in filter(None, grids) for value in grid.column(name)):
+            if isinstance(function, Function) and (then := function.fingerprint):
+                now = function.fingerprint_on(then.span, then.known)
+                if not (now and now.matches(then)):
+                    remedy = "load the sweep again"
+                    text = f"the function {function.name} has changed since load_sweep; {remedy}"
+                    raise InputError(Fault(name, text))
+
+
 def outside_theory(grid: Grid, cases: Indices) -> list[str]:
     """Each kind of doubt once, however many cases raise it."""
     notes: dict[str, None] = {}

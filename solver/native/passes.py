@@ -15,11 +15,13 @@ from .simd import (
     Vec,
     as_convolution,
     as_run,
-    greatest,
+    first_lane,
+    get,
     inline,
     load,
     maximum,
     minimum,
+    put,
     splat,
     store,
 )
@@ -103,6 +105,25 @@ def fluxes(numerical_flux: NumericalFlux) -> Pass:
     return run_pass
 
 
+def inflow_fluxes(numerical_flux: NumericalFlux, on_left: bool, on_right: bool) -> Pass:
+    """Another flux for the faces where a density is given."""
+
+    @inline
+    def replace(address: int, left: int, right: int, j: int) -> None:
+        run = as_run(address)
+        u, v, A = splat(get(right, j - 1)), splat(get(left, j)), maximum(run.A_floor, get(run.A, j))
+        flux = numerical_flux(u, v, A, at_faces(run), j, run.viscosity, run.scale)
+        put(run.flux, j, first_lane(flux))
+
+    def run_pass(address: int, left: int, right: int) -> None:
+        if on_left:
+            replace(address, left, right, 0)
+        if on_right:
+            replace(address, left, right, as_run(address).cells)
+
+    return run_pass
+
+
 @inline
 def _at_gauss_node(rho: int, j: int, node: int, floor: float) -> Vec:
     value = splat(0.0)
@@ -168,7 +189,7 @@ def inflows(left: Formula, right: Formula) -> Pass:
     def run_pass(address: int, _: int, __: int) -> None:
         run = as_run(address)
         at, unused = at_faces(run), splat(0.0)
-        run.left_inflow = greatest(left(unused, unused, at, 0))
-        run.right_inflow = greatest(right(unused, unused, at, 0))
+        run.left_inflow = first_lane(left(unused, unused, at, 0))
+        run.right_inflow = first_lane(right(unused, unused, at, 0))
 
     return run_pass

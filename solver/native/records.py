@@ -36,7 +36,8 @@ RUN = _record(
     # Rows, and the bytes from one to the next.
     "rho stage left right A flux source stage_fluxes stage_sources stride "
     # Passes and convolutions; 0 for those that the problem lacks.
-    "faces_pass flux_pass source_pass inflow_pass centre_convolution face_convolution "
+    "faces_pass flux_pass source_pass inflow_pass inflow_flux_pass "
+    "centre_convolution face_convolution "
     # Face values are made for cells in [faces_from, faces_to), and extended from there.
     "faces_from faces_to face_shift cell_ghosts face_ghosts "
     # What the formulas read: constants, and their parts that depend on x alone.

@@ -184,6 +184,7 @@ where = _define(
     ),
 )
 least, greatest = _across(_pick("<")), _across(_pick(">"))
+first_lane = _define(1, lambda builder, p: builder.extract_element(p, _INT32(0)), types.float64)
 total = _across(_arithmetic("fadd"))
 # Of two neighbouring vectors: the first moved on by a lane, or the second moved back by some.
 one_ahead = _picking(range(1, LANES + 1))

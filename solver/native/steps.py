@@ -94,6 +94,8 @@ def _convolve(run: Record, address: int, left: int, right: int) -> None:
 def _face_fluxes(address: int, left: int, right: int) -> None:
     run = as_run(address)
     call(run.flux_pass, address, left, right)
+    if run.inflow_flux_pass:
+        call(run.inflow_flux_pass, address, left, right)
     if run.periodic:
         put(run.flux, run.cells, get(run.flux, 0))
     if run.left_wall:

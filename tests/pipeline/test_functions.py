@@ -7,7 +7,7 @@ import pytest
 from problems import SMOOTH
 from sweep_tools import profiles, run, study
 
-from nlsweep.pipeline import open_results
+from nlsweep.pipeline import load_sweep, open_results, run_sweep
 from nlsweep.solver import InputError, solve
 
 EDGES = [0.1, 0.1 + 1e-7]
@@ -53,6 +53,14 @@ def test_a_store_refuses_a_changed_function_and_knows_its_own(tmp_path, name):
     elsewhere = {"domain": {"wide": [-2, 2], "old": [-1, 1]}, "support": [[0, 0.5], [0, 0.25]]}
     after = run(study(elsewhere, FIXED | {name: step_at(EDGES[0])}), store)
     assert before.cpu_time.item() in after.cpu_time.values
+
+
+def test_a_function_that_changes_between_loading_and_running_is_refused(tmp_path):
+    level = 0.2
+    sweep = load_sweep(study({}, FIXED | {"initial": lambda x: level + 0 * x}))
+    level = 0.6
+    with pytest.raises(InputError, match="changed since load_sweep"):
+        run_sweep(sweep, tmp_path / "s.zarr", serial=True)
 
 
 def test_a_changed_kernel_of_the_reference_is_solved_anew(tmp_path):

@@ -91,6 +91,37 @@ def test_results_never_mix(store, tmp_path):
         open_results(store)
 
 
+AT_REST = {"flux": "rho*(1-rho)", "initial": 0.5, "boundary": "wall", "dt_ratio": "auto"}
+
+
+@pytest.mark.parametrize(
+    ("fixed", "revised"),
+    [
+        ({"dt_ratio": "auto", "initial": lambda x: 0.5 + 0.4 * np.sin(np.pi * x)}, None),
+        ({"boundary": {"inflow": 0.3}, "numerical_flux": "godunov"}, "flux at an inflow"),
+        ({"boundary": {"inflow": 0.3}, "numerical_flux": "godunov", "scheme": "fo"}, None),
+        (AT_REST, "automatic step"),
+        ({"source": "box(x, 0, 0.5)"}, None),
+        ({"source": "box(x, 0, 0.51)"}, "source that jumps"),
+        ({"source": "1 - A", "limiter": "mc"}, "cut at 0"),
+    ],
+)
+def test_a_store_of_numerics_version_1_goes_on_unless_its_results_were_revised(
+    store, fixed, revised
+):
+    reference = {"cells": 80} | ({"numerical_flux": "lf"} if revised == "flux at an inflow" else {})
+    before = run(study({"cells": [40]}, fixed, reference=reference), store)
+    edit_attribute(store, numerics_version=1)
+    wider = study({"cells": [20, 40]}, fixed, reference=reference)
+    if revised:
+        with pytest.raises(InputError, match=f"numerics version 1.*{revised}.*--overwrite"):
+            run(wider, store)
+        assert before.equals(open_results(store))
+    else:
+        after = run(wider, store)
+        assert (after.numerics_version, after.cpu_time[1]) == (2, before.cpu_time[0])
+
+
 def test_overwrite_spares_a_folder_that_is_not_a_store(tmp_path):
     (tmp_path / "thesis.tex").write_text("years")
     with pytest.raises(InputError, match="not an nlsweep store"):

@@ -109,22 +109,27 @@ def test_a_constant_kernel_with_ends_off_the_mesh_stays_second_order(scheme):
     assert orders(errors) == pytest.approx([2, 2], abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("numerical_flux", "speed", "dt_ratio"),
+    [("godunov", 1, 0.4), ("lax-friedrichs", 1, "auto"), ("lax-friedrichs", -1, "auto")],
+)
 @pytest.mark.parametrize(("scheme", "order"), [("fo", 1), ("mh", 2), ("rk2", 2), ("weno5", 2)])
-def test_an_inflow_that_varies_in_time(scheme, order):
+def test_an_inflow_that_varies_in_time(scheme, order, numerical_flux, speed, dt_ratio):
     problem = {
-        "flux": "rho",
+        "flux": "c*rho",
         "kernel": "local",
-        "initial": "2 + sin(x/2)",
+        "constants": {"c": speed},
+        "initial": "2 + sin(c*x/2)",
         "domain": (-1, 1),
-        "boundary": {"left": {"inflow": "2 + sin((-1 - t)/2)"}, "right": "absorbing"},
+        "boundary": [{"inflow": "2 + sin((-1 - t)/2)"}, "absorbing"][::speed],
         "t_end": 0.7,
-        "numerical_flux": "godunov",
-        "dt_ratio": 0.4,
+        "numerical_flux": numerical_flux,
+        "dt_ratio": dt_ratio,
     }
     errors = [
         l1(
             solve(**problem, scheme=scheme, cells=n),
-            averages(lambda x: 2 + np.sin((x - 0.7) / 2), n),
+            averages(lambda x: 2 + np.sin((speed * x - 0.7) / 2), n),
         )
         for n in (400, 800)
     ]
