@@ -77,8 +77,13 @@ def run(
     from .running.run import run_on
 
     cluster = None if serial else partial(connect, workers, scheduler, dask_config)
-    with _progress() as progress:
-        results = run_on(loaded, store, cluster, overwrite, progress)
+    try:
+        with _progress() as progress:
+            results = run_on(loaded, store, cluster, overwrite, progress)
+    except KeyboardInterrupt:
+        again = "without --overwrite" if overwrite else "again"
+        typer.echo(f"stopped; finished cases are kept, so run it {again} to resume", err=True)
+        raise
     warn_of_doubts(results)
     if report:
         from .output.report import write_report

@@ -1,5 +1,6 @@
 """Picking cases by label."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -26,6 +27,8 @@ def _matches(name: str, labels: Any, typed: str) -> Any:
     texts = np.array([spelled(label) for label in labels.tolist()])
     if typed in texts:
         return texts == typed
+    if (alike := np.char.replace(texts, " ", "") == typed.replace(" ", "")).any():
+        return alike
     try:
         if labels.dtype.kind in "if":
             return np.isclose(labels, values.number(typed), rtol=1e-9, atol=0)
@@ -56,11 +59,19 @@ def where(results: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
     return results
 
 
+def with_companions(results: xr.Dataset, axes: Iterable[str]) -> list[str]:
+    """Each axis, and after a zipped or sampled one the parameters that its labels do not tell."""
+    stored = json.loads(results.attrs["sweep"])["axes"]
+    beside = {axis["name"]: list(axis["values"]) for axis in stored if axis["name"] != "case"}
+    return list(dict.fromkeys(name for axis in axes for name in (axis, *beside.get(axis, ()))))
+
+
 def slices(results: xr.Dataset, along: list[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
     """The results at each combination of the labels of `along`."""
+    names = with_companions(results, along)
     for at in np.ndindex(*(results.sizes[name] for name in along)):
         part = results.isel(dict(zip(along, at, strict=True)))
-        yield {name: part[name].item() for name in along}, part
+        yield {name: part[name].item() for name in names}, part
 
 
 def caption(labels: Mapping[str, Any]) -> str:

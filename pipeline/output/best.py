@@ -7,7 +7,7 @@ import xarray as xr
 from nlsweep.solver.parameters import PARAMETERS
 
 from ..analysis.convergence import errors, pareto_front
-from ..analysis.selection import caption, dimensions, slices
+from ..analysis.selection import caption, dimensions, slices, with_companions
 
 
 def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
@@ -21,11 +21,10 @@ def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
     paragraphs = []
     for problem, part in slices(results, problems):
         front, lines, cheapest = pareto_front(part, norm), [], None
+        names = with_companions(part, dimensions(part))
         for rank in range(front.sizes["rank"]):
             case = front.isel(rank=rank)
-            settings = (
-                caption({name: case[name].item() for name in dimensions(part)}) or "this case"
-            )
+            settings = caption({name: case[name].item() for name in names}) or "this case"
             found = float(errors(case, norm))
             cheapest = cheapest or (settings if found <= error else None)
             breach = "  (past the time-step bound)" if case["cfl_ok"] == 0 else ""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.schemes import SCHEMES
 
-from ..analysis.selection import caption, dimensions, slices
+from ..analysis.selection import caption, dimensions, slices, with_companions
 from ..sweep.spelling import spelled
 
 Panels = Axes | Sequence[Axes] | None
@@ -38,10 +39,19 @@ _OTHERS = [
 _DASHES: list[Any] = ["-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3))]
 
 
+class TooManyPanelsError(InputError):
+    """The figure would make sense for fewer of the cases."""
+
+
 def literal(text: str, width: int = 44) -> str:
     """A user's text, wrapped, and safe from being read as mathematics."""
     short = textwrap.shorten(text, 4 * width) if " " in text else text[: 4 * width]
-    return textwrap.fill(short, width, break_on_hyphens=False).replace("$", r"\$")
+    # No line ends inside a "name = value" that fits on one.
+    glued = re.sub(
+        r"\S+ = \S+", lambda m: m[0].replace(" ", "\0" if len(m[0]) <= width else " "), short
+    )
+    lines = textwrap.fill(glued, width, break_on_hyphens=False)
+    return lines.replace("\0", " ").replace("$", r"\$")
 
 
 class Layout:
@@ -62,7 +72,7 @@ class Layout:
         self.count = math.prod(results.sizes[name] for name in self.panels)
         if self.count * columns > _MOST_PANELS:
             largest = max(self.panels, key=lambda name: results.sizes[name])
-            raise InputError(
+            raise TooManyPanelsError(
                 f"{self.count * columns} panels are too many (over {', '.join(self.panels)}); "
                 f"choose with --where, such as "
                 f"--where {largest}={spelled(results[largest][0].item())}"
@@ -93,7 +103,7 @@ class Layout:
             if (label := str(handle.get_label())).startswith(" ")
         }
         if axes is None:
-            chosen = caption({name: results[name].item() for name in self.single})
+            chosen = caption({n: results[n].item() for n in with_companions(results, self.single)})
             self.figure.suptitle(
                 literal(": ".join(filter(None, (results.attrs["name"], chosen))), 22 + 36 * across)
             )
@@ -110,18 +120,18 @@ class Layout:
             yield part, self._style(labels, part)
 
     def _style(self, labels: Mapping[str, Any], part: xr.Dataset) -> dict[str, Any]:
-        other = next((name for name in labels if name != "scheme"), None)
+        other = next((name for name in self.lines if name != "scheme"), None)
         turn = self.results[other].to_numpy().tolist().index(labels[other]) if other else 0
         scheme = fixed_or_chosen(part, "scheme")
         colour, marker = (
-            _SCHEMES[scheme] if scheme and ("scheme" in labels or not other) else _OTHERS[turn]
+            _SCHEMES[scheme] if scheme and ("scheme" in self.lines or not other) else _OTHERS[turn]
         )
-        ignored = (
-            other in ("theta", "limiter", "slope_cap") and scheme and not SCHEMES[scheme].has_slopes
+        unused = (
+            ("theta", "limiter", "slope_cap") if scheme and not SCHEMES[scheme].has_slopes else ()
         )
         words = [
             labels.get("scheme"),
-            caption({other: labels[other]}) if other and not ignored else "",
+            caption({n: v for n, v in labels.items() if n not in ("scheme", *unused)}),
         ]
         # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
         label = " " + literal(", ".join(filter(None, words)) or scheme or "all cases", 28)

@@ -2,13 +2,14 @@
 
 import base64
 import json
+import warnings
 from pathlib import Path
 
 import jinja2
 import numpy as np
 import xarray as xr
 
-from nlsweep.solver.errors import InputError
+from nlsweep.solver.errors import InputError, NlsweepWarning
 
 from ..analysis.faults import faulty_cases, faulty_references
 from ..analysis.selection import caption
@@ -16,6 +17,7 @@ from ..analysis.trust import trust_warnings
 from ..sweep.spelling import spelled
 from ..sweep.sweep import Sweep
 from .figures import KINDS, save
+from .layout import TooManyPanelsError
 from .table import blocks, heading
 
 _MOST_BLOCKS = 60
@@ -33,15 +35,25 @@ def _settings(sweep: Sweep) -> dict[str, str]:
     return settings | {"reference": caption(sweep.reference or {}) or "none"}
 
 
+def _remove_outdated(figure: Path, earlier_page: bytes) -> None:
+    """A file that the earlier page does not show is not ours."""
+    if figure.is_file() and b'base64,%s"' % base64.b64encode(figure.read_bytes()) in earlier_page:
+        figure.unlink()
+
+
 def write_report(results: xr.Dataset, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    figures, left_out = {}, {}
+    figures, left_out, index = {}, {}, folder / "index.html"
+    earlier = index.read_bytes() if index.is_file() else b""
     for kind, plot in KINDS.items():
         try:
             save(plot(results), folder / f"{kind}.png")
             figures[kind] = base64.b64encode((folder / f"{kind}.png").read_bytes()).decode()
         except InputError as error:
             left_out[kind] = str(error)
+            _remove_outdated(folder / f"{kind}.png", earlier)
+            if isinstance(error, TooManyPanelsError):
+                warnings.warn(f"no {kind} figure: {error}", NlsweepWarning, stacklevel=2)
     sweep, tables = Sweep.from_json(json.loads(results.attrs["sweep"])), blocks(results, "l1")
     provenance = json.loads(results.attrs["versions"]) | {
         "CPUs": "; ".join(sorted(set(np.ravel(results["cpu_model"]).tolist()) - {""})),
@@ -64,5 +76,5 @@ def write_report(results: xr.Dataset, folder: Path) -> Path:
             listings={"The problem": _settings(sweep), "Provenance": provenance},
         )
     )
-    (folder / "index.html").write_text(page, encoding="utf-8")
-    return folder / "index.html"
+    index.write_text(page, encoding="utf-8")
+    return index

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,23 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
+from nlsweep.solver.parameters import Case
+from nlsweep.solver.sampling import centres, exact_solution
 
 from ..analysis.selection import counts
 from ..store.reading import open_profiles, open_references
+from ..sweep.grid import Grid
 from ..sweep.names import DONE
-from .layout import Layout, Panels, fixed_or_chosen
+from ..sweep.sweep import Sweep
+from .layout import Layout, Panels
+
+_EXACT_POINTS = 2000
 
 
 class _Solutions:
     def __init__(self, results: xr.Dataset) -> None:
+        if "store" not in results.attrs:
+            raise InputError("these results do not say where their solutions are; use open_results")
         finished = results["status"] == DONE
         if not finished.any():
             raise InputError("none of these cases is finished; run the sweep first")
@@ -25,6 +34,7 @@ class _Solutions:
             finest = counts(results).where(finished.any(set(finished.dims) - {"cells"}))
             results = results.isel(cells=[int(np.nanargmax(finest))])
         self.results, self.store = results, results.attrs["store"]
+        self.sweep = Sweep.from_json(json.loads(results.attrs["sweep"]))
         self._groups: dict[tuple[Any, int], xr.Dataset] = {}
 
     def _pick(self, opener: Any, cells: int, case: xr.Dataset) -> xr.Dataset:
@@ -41,10 +51,21 @@ class _Solutions:
             return found if found.sizes["time"] else None
         return None
 
-    def reference(self, case: xr.Dataset) -> xr.Dataset | None:
+    def parameters(self, case: xr.Dataset) -> Case:
+        grid = self.sweep.grid
+        return Grid(
+            grid.fixed, [a.taken([a.labels.index(case[a.name].item())]) for a in grid.axes]
+        ).case(0)
+
+    def reference(self, case: xr.Dataset) -> xr.DataArray | None:
+        """Its density at the end."""
         with contextlib.suppress(InputError):
+            if self.sweep.exact:
+                fine = replace(self.parameters(case), cells=_EXACT_POINTS, sampling="point")
+                x = centres(fine.domain, fine.cells)
+                return xr.DataArray(exact_solution(self.sweep.exact, fine), {"x": x})
             if case["reference_cells"] > 0 and case["l1_error"] >= 0:
-                return self._pick(open_references, int(case["reference_cells"]), case)
+                return self._pick(open_references, int(case["reference_cells"]), case)["rho"][-1]
         return None
 
 
@@ -70,7 +91,7 @@ def plot_profiles(results: xr.Dataset, axes: Panels = None) -> Figure:
                 )
             ]
             if reference is not None:
-                behind.append((reference["rho"][-1], {"color": "0.3", "label": " reference"}))
+                behind.append((reference, {"color": "0.3", "label": " reference"}))
             for rho, look in behind:
                 if (identity := rho.to_numpy().tobytes()) not in drawn:
                     drawn.add(identity)
@@ -124,19 +145,12 @@ def plot_diagnostics(results: xr.Dataset, axes: Panels = None) -> Figure:
             # Rounded, or the axis would magnify round-off into a trend.
             mass.plot(t, [float(f"{m:.10g}") for m in float(case["dx"]) * rho.sum(axis=1)], **style)
             extremes.plot(t, np.c_[rho.min(axis=1), rho.max(axis=1)], **style)
-            around = rho[:, :1] if _is_periodic(case) else rho[:, -1:]
+            periodic = "periodic" in solutions.parameters(case).boundary
+            around = rho[:, :1] if periodic else rho[:, -1:]
             variation.plot(t, np.abs(np.diff(rho, append=around)).sum(axis=1), **style)
+        for panel in (mass, extremes, variation):
+            panel.ticklabel_format(axis="y", useOffset=False)
         mass.set(xlabel="t", ylabel="mass")
         extremes.set(xlabel="t", ylabel="least and greatest ρ")
         variation.set(xlabel="t", ylabel="total variation")
     return layout.figure
-
-
-def _is_periodic(case: xr.Dataset) -> bool:
-    for axis in json.loads(case.attrs["sweep"])["axes"]:
-        if "boundary" in axis["values"]:
-            return (
-                "periodic"
-                in axis["values"]["boundary"][axis["labels"].index(case[axis["name"]].item())]
-            )
-    return "periodic" in fixed_or_chosen(case, "boundary")

@@ -13,7 +13,7 @@ from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.text import plain as in_ascii
 
 from ..analysis.convergence import errors
-from ..analysis.selection import caption, dimensions
+from ..analysis.selection import caption, dimensions, with_companions
 from ..sweep.names import DONE, NORMS, STATUSES
 from ..sweep.spelling import spelled
 
@@ -36,7 +36,7 @@ def records(results: xr.Dataset, norm: str) -> list[Record]:
     """A record for each planned case."""
     axes = dimensions(results)
     columns = [*dict.fromkeys([*axes, "cells"]), "dx", str(errors(results, norm).name)]
-    columns += [f"{norm}_order", "cpu_time", "status"]
+    columns += [f"{norm}_order", "cpu_time", "status", *with_companions(results, axes)]
     flat = {
         n: results[n].broadcast_like(results["status"]).to_numpy().ravel().tolist() for n in columns
     }
@@ -61,7 +61,8 @@ def blocks(results: xr.Dataset, norm: str) -> list[Block]:
     axes = dimensions(results)
     preferred = ["cells", "case", "sample", *reversed(axes)]
     down = next((name for name in preferred if name in axes and name != "scheme"), "cells")
-    others = [name for name in axes if name not in (down, "scheme")]
+    others = with_companions(results, (name for name in axes if name not in (down, "scheme")))
+    leading = with_companions(results, [down])
     across = "scheme" if "scheme" in axes else None
     grouped: dict[str, dict[Any, dict[Any, Record]]] = {}
     for record in records(results, norm):
@@ -71,11 +72,13 @@ def blocks(results: xr.Dataset, norm: str) -> list[Block]:
     made = []
     for title, rows in grouped.items():
         printed = any("published" in record for row in rows.values() for record in row.values())
-        table = [[down, *(w for s in schemes for w in (s, *["published"] * printed, "order"))]]
+        table = [[*leading, *(w for s in schemes for w in (s, *["published"] * printed, "order"))]]
         for label in results[down].to_numpy().ravel().tolist():
             if label in rows:
                 entries = (_entries(rows[label].get(s, {}), norm, printed) for s in schemes)
-                table.append([spelled(label), *(text for entry in entries for text in entry)])
+                some = next(iter(rows[label].values()))
+                labels = (spelled(some[name]) for name in leading)
+                table.append([*labels, *(text for entry in entries for text in entry)])
         made.append(Block(title, table))
     return made
 

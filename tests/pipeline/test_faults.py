@@ -107,6 +107,7 @@ def test_a_stopped_run_keeps_its_results_and_leaves_nothing_behind(tmp_path, sto
     if stop != signal.SIGKILL:
         assert process.returncode == 130
         assert "Traceback" not in errors
+        assert "again to resume" in errors
     kept = open_results(store)
     assert kept.equals(run(study({"t_end": [0.01]}, {"cells": 1000}), store))
 

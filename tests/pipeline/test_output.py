@@ -8,6 +8,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import xarray as xr
 from sweep_tools import command, run, study
 
 from nlsweep.pipeline import (
@@ -23,7 +24,7 @@ from nlsweep.pipeline.output.best import describe_best
 from nlsweep.pipeline.output.figures import KINDS, save
 from nlsweep.pipeline.output.report import write_report
 from nlsweep.pipeline.output.table import format_table
-from nlsweep.solver import InputError
+from nlsweep.solver import InputError, NlsweepWarning
 
 AWKWARD = ["=1+1", "_$\\x^{ & 5% #é ρ", "<script>document.title='run'</script>"]
 
@@ -97,6 +98,43 @@ def test_the_table_has_the_papers_layout(bundled):
     assert lines[3].split()[:5] == ["cells", "fo", "published", "order", "mh"]
     assert lines[5].split()[:4] == ["20", "0.115288", "0.115288", "0.84"]
     assert len(json.loads(format_table(bundled("smooth"), "json"))) == 45
+
+
+def test_zipped_values_are_shown_beside_their_axis(tmp_path):
+    zipped = {"zip": {"eta": [0.4, 0.2], "cells": [40, 80]}, "reference": {"cells": 160}}
+    results = run(study({}, {"support": ["-eta", 0]}, **zipped), tmp_path / "s.zarr")
+    rows = [line.split()[:2] for line in format_table(results).splitlines()[2:]]
+    assert rows == [["cells", "eta"], ["40", "0.4"], ["80", "0.2"]]
+    assert [row["eta"] for row in json.loads(format_table(results, "json"))] == [0.4, 0.2]
+    assert "cells = 80, eta = 0.2" in describe_best(results, 1, "l1")
+
+
+def test_where_ignores_spaces(tmp_path):
+    results = run(study({"domain": [[-1, 1], [-2, 2]]}, {"cells": 40}), tmp_path / "s.zarr")
+    assert where(results, ["domain=[-2,2]"]).domain_right.item() == 2
+
+
+def test_profiles_show_an_exact_solution(tmp_path):
+    advection = {"flux": "c*rho", "kernel": "local", "initial": "2 + sin(pi*x)", "cells": 40}
+    contents = study({"c": [1, -1]}, advection, reference={"exact": "2 + sin(pi*(x - c*t))"})
+    results = run(contents, tmp_path / "s.zarr")
+    lines = KINDS["profiles"](results.sel(c=-1)).axes[0].get_lines()
+    ((x, rho),) = (line.get_data() for line in lines if "reference" in line.get_label())
+    np.testing.assert_allclose(rho, 2 + np.sin(np.pi * (x + 0.15)))
+    with pytest.raises(InputError, match="use open_results"):
+        KINDS["profiles"](xr.open_zarr(tmp_path / "s.zarr"))
+
+
+def test_a_report_tells_of_dropped_figures_and_leaves_no_stale_one(tmp_path):
+    def report(count):
+        axes = {"theta": {"linspace": [0.1, 0.5, count]}, "cells": [40, 80]}
+        write_report(run(study(axes), tmp_path / "s.zarr"), tmp_path / "report")
+        return sorted(path.stem for path in (tmp_path / "report").glob("*.png"))
+
+    assert report(2) == ["convergence", "efficiency", "profiles"]
+    (tmp_path / "report/profiles.png").write_bytes(b"the user's own")
+    with pytest.warns(NlsweepWarning, match="panels are too many"):
+        assert report(17) == ["profiles"]
 
 
 def test_labels_stay_text_in_tables(awkward):
