@@ -1,7 +1,9 @@
 """The solutions of a grid's cases, in a group for each mesh."""
 
+import contextlib
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +36,22 @@ class Mesh:
         self.times = np.unique(
             np.concatenate([output_times(s["times"], s["t_end"]) for s in kinds])
         )
-        self.chunks = chunk_shape(self.shape, chunk_bytes // (8 * cells * self.times.size))
+        self._cases_a_chunk = chunk_bytes // (8 * cells * self.times.size)
         self._arrays: dict[str, Any] = {}
         self.damaged = False
+
+    def _array(self, name: str) -> Any:
+        if name not in self._arrays:
+            self._arrays[name] = zarr.open_array(self.folder / name, mode="r+")
+        return self._arrays[name]
+
+    @cached_property
+    def chunks(self) -> tuple[int, ...]:
+        """Those on the disk, which another release may have chosen."""
+        if (self.folder / "rho").exists():
+            with contextlib.suppress(*DAMAGE):
+                return tuple(self._array("rho").chunks[: len(self.shape)])
+        return chunk_shape(self.shape, self._cases_a_chunk)
 
     def create(self, parent: zarr.Group) -> None:
         group = parent.create_group(self.folder.name)
@@ -71,9 +86,7 @@ class Mesh:
 
     def _load(self, name: str, region: tuple[slice, ...]) -> Array:
         try:
-            if name not in self._arrays:
-                self._arrays[name] = zarr.open_array(self.folder / name, mode="r+")
-            return np.array(self._arrays[name][region])
+            return np.array(self._array(name)[region])
         except DAMAGE:
             self.damaged = True
             sizes = [len(range(n)[part]) for n, part in zip(self.shape, region, strict=True)]
@@ -104,7 +117,8 @@ class Profiles:
         numbers = grid.numbers("cells", grid.all())
         times = 1 + max(map(len, grid.column("times")))
         # Few enough files for a cluster's file system, and small enough to hold and rewrite.
-        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / 150), 2**19, 2**24))
+        files = 150 * max(1, grid.size / 10_000)
+        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / files), 2**19, 2**24))
         self.meshes = {n: Mesh(grid, n, folder, size) for n in np.unique(numbers).tolist()}
 
     def create(self, parent: zarr.Group) -> None:
