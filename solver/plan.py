@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from . import kernels, limits, stability
 from .errors import Fault, InputError
 from .model import model_of
@@ -115,11 +113,15 @@ class Plan:
         return float(self.setting.kernel_mass)
 
     @property
-    def wants_floor(self) -> bool:
-        """The paper's limiter needs no help to stay positive, and gets none."""
-        return self.case.scheme == "weno5" or self.case.limiter != "minmod"
+    def cuts_at_zero(self) -> bool:
+        """Whether face values are kept from below 0. The paper's limiter needs no such help."""
+        helped = self.case.scheme == "weno5" or self.case.limiter != "minmod"
+        return helped and self.outlook.stays_positive
 
-    @property
-    def floor(self) -> float:
-        """Face values are kept above this."""
-        return 0.0 if self.wants_floor and self.outlook.stays_positive else -np.inf
+    def cut_is_wrong(self, seen: Range) -> bool:
+        """Whether a solution that spans `seen` may truly have turned negative."""
+        if not self.cuts_at_zero or self.outlook.for_any_A:
+            return False
+        return not stability.outlook(
+            self.setting, Range(max(seen.low, 0), seen.high)
+        ).stays_positive

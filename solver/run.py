@@ -56,17 +56,19 @@ class _Outgrown(Exception):
 
 def run(plan: Plan, repeats: int = 1, checkpoint: Callable[[], None] = lambda: None) -> Solution:
     """Solve, keeping the least CPU time of `repeats` runs. `checkpoint` may raise to end it."""
-    workspace, steps = workspace_for(plan), plan.steps
+    workspace, steps, cut_at_zero = workspace_for(plan), plan.steps, plan.cuts_at_zero
     while True:
         attempt = _Attempt(plan, workspace, steps, checkpoint)
         try:
-            solution = attempt.solve()
-            break
+            solution = attempt.solve(cut_at_zero)
+            if not (cut_at_zero and plan.cut_is_wrong(workspace.seen)):
+                break
+            steps, cut_at_zero = plan.steps, False
         except _Outgrown as outgrown:
             # Starting again keeps the steps equal, and the α term consistent.
             steps = outgrown.steps
     for _ in range(repeats - 1):
-        solution.cpu_time = min(solution.cpu_time, attempt.solve().cpu_time)
+        solution.cpu_time = min(solution.cpu_time, attempt.solve(cut_at_zero).cpu_time)
     return solution
 
 
@@ -83,9 +85,9 @@ class _Attempt:
         limit = 1e12 * max(size, 1.0) if sourced else (size or 1.0) * max(1e4, 10 * plan.case.cells)
         self.sane = self.allowed = Range(-limit, limit)
 
-    def solve(self) -> Solution:
+    def solve(self, cut_at_zero: bool) -> Solution:
         plan, workspace, case = self.plan, self.workspace, self.plan.case
-        workspace.start(plan, self.steps)
+        workspace.start(plan, self.steps, cut_at_zero)
         self.cpu_time = 0.0
         self._allow(plan.outlook.data.padded() if case.dt_ratio == "auto" else self.sane)
         times = case.output_times

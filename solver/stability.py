@@ -9,7 +9,7 @@ import numpy as np
 from . import calculus, limits, trees
 from .errors import Fault, InputError
 from .model import Model, telling_samples
-from .trees import ZERO, Array, Tree
+from .trees import Array, Tree
 from .values import Constants
 
 ALPHA_LIMIT = 8 / 27
@@ -132,7 +132,8 @@ class Outlook(NamedTuple):
 
     data: Range  # of the initial data and the inflows
     empty_flux: bool  # f(0, A) = 0
-    stays_positive: bool
+    stays_positive: bool  # while A keeps its first range
+    for_any_A: bool  # nothing drains an empty cell, however far A strays
 
 
 @lru_cache(maxsize=1024)
@@ -147,14 +148,17 @@ def outlook(setting: Setting, initial: Range) -> Outlook:
                 )
             data = data.joined(Range(float(density.min()), float(density.max())))
     state = {**_states(setting, data, False, model.flux, model.source), "rho": 0.0}
-    # A cell may empty when A has long left its first range.
-    later = (data.size or 1.0) * np.r_[0, np.geomspace(1e-3, 1e3, 19)]
+    empty_flux, drains = _at_empty_cell(model, state, data.size)
+    later = (data.size or 1.0) * np.r_[0, np.geomspace(1e-3, 1e6, 28)]
     later = trees.evaluate(model.convolved, {**state, "rho": later}).ravel()
-    state["A"] = A = np.r_[state["A"], later[np.isfinite(later)]]
-    round_off = 1e-14 * np.maximum(data.size, np.abs(A))
-    empty_flux = not np.any(np.abs(trees.evaluate(model.flux, state)) > round_off)
-    drains = model.source != ZERO and bool(np.any(trees.evaluate(model.source, state) < 0))
-    return Outlook(data, empty_flux, data.low >= 0 and empty_flux and not drains)
+    for_any_A = _at_empty_cell(model, {**state, "A": later}, data.size) == (True, False)
+    return Outlook(data, empty_flux, data.low >= 0 and empty_flux and not drains, for_any_A)
+
+
+def _at_empty_cell(model: Model, state: dict[str, Array | float], size: float) -> tuple[bool, bool]:
+    """Whether the flux is 0 there, and whether the source drains it."""
+    empty_flux = not np.any(np.abs(trees.evaluate(model.flux, state)) > 1e-14 * size)
+    return empty_flux, bool(np.any(trees.evaluate(model.source, state) < 0))
 
 
 def step_count(t_end: float, ratio: float, dx: float) -> int:

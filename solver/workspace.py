@@ -151,7 +151,7 @@ class Workspace:
         self._loop = _PASS(program.loop)
         self.nbytes = memory.nbytes
 
-    def start(self, plan: Plan, steps: int) -> None:
+    def start(self, plan: Plan, steps: int, cut_at_zero: bool) -> None:
         case, run = plan.case, self._run
         self._state.fill(0.0)
         self.rho[:] = plan.initial
@@ -165,7 +165,7 @@ class Workspace:
             case.slope_cap[0] * plan.dx ** case.slope_cap[1] if case.slope_cap else math.inf
         )
         run["scale"] = plan.outlook.data.size or 1.0
-        run["floor"] = floor = plan.floor
+        run["floor"] = floor = 0.0 if cut_at_zero else -math.inf
         plain_mean = plan.weights and plan.weights.one_signed and plan.model.convolved == RHO
         run["A_floor"] = floor if plain_mean else -math.inf
         run["lowest"], run["highest"] = plan.initial_range

@@ -63,7 +63,8 @@ def with_companions(results: xr.Dataset, axes: Iterable[str]) -> list[str]:
     """Each axis, and after a zipped or sampled one the parameters that its labels do not tell."""
     stored = json.loads(results.attrs["sweep"])["axes"]
     beside = {axis["name"]: list(axis["values"]) for axis in stored if axis["name"] != "case"}
-    return list(dict.fromkeys(name for axis in axes for name in (axis, *beside.get(axis, ()))))
+    names = (n for axis in axes for n in (axis, *beside.get(axis, ())) if n == axis or n in results)
+    return list(dict.fromkeys(names))
 
 
 def slices(results: xr.Dataset, along: list[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:

@@ -10,7 +10,7 @@ from nlsweep.solver.errors import InputError
 from nlsweep.solver.plan import WITHOUT_EFFECT_ON_STEPS, Plan
 from nlsweep.solver.revisions import COMPARABLE_VERSION, revision_of
 
-from ..sweep.grid import Grid, firsts
+from ..sweep.grid import Grid
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
 from .merging import WAYS_OUT
@@ -23,15 +23,17 @@ def _revision(table: Table, sweep: Sweep) -> str | None:
     lent = {v: v for grid in grids for name in ("initial", "kernel") for v in grid.column(name)}
     finished = np.flatnonzero(np.isin(table["status"], (DONE, DIVERGED)))
     kinds = table.grid.runs(finished, ignoring=WITHOUT_EFFECT_ON_STEPS - {"limiter"})
-    steps = table["steps"][finished]
-    for kind, index in enumerate(finished[firsts(kinds)].tolist()):
+    by_kind = finished[np.argsort(kinds, kind="stable")]
+    for alike in np.split(by_kind, np.cumsum(np.bincount(kinds)))[:-1]:
+        index = int(alike[0])
         case = table.grid.case(index)
         initial, kernel = (lent.get(value, value) for value in (case.initial, case.kernel))
         try:
             plan = Plan(replace(case, initial=initial, kernel=kernel))
         except InputError as error:
             return f"what cannot be checked for {table.grid.describe(index)} ({error})"
-        if changed := revision_of(plan, steps[kinds == kind]):
+        extremes = np.r_[table["rho_min"][alike], table["rho_max"][alike]]
+        if changed := revision_of(plan, table["steps"][alike], extremes):
             return f"{changed}, as in {table.grid.describe(index)}"
     return None
 

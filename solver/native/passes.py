@@ -106,14 +106,15 @@ def fluxes(numerical_flux: NumericalFlux) -> Pass:
 
 
 def inflow_fluxes(numerical_flux: NumericalFlux, on_left: bool, on_right: bool) -> Pass:
-    """Another flux for the faces where a density is given."""
+    """Another flux for the faces where a density is given, if it is the less viscous one."""
 
     @inline
     def replace(address: int, left: int, right: int, j: int) -> None:
         run = as_run(address)
         u, v, A = splat(get(right, j - 1)), splat(get(left, j)), maximum(run.A_floor, get(run.A, j))
         flux = numerical_flux(u, v, A, at_faces(run), j, run.viscosity, run.scale)
-        put(run.flux, j, first_lane(flux))
+        if first_lane((flux - get(run.flux, j)) * (v - u)) > 0:
+            put(run.flux, j, first_lane(flux))
 
     def run_pass(address: int, left: int, right: int) -> None:
         if on_left:

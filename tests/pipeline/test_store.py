@@ -103,7 +103,8 @@ AT_REST = {"flux": "rho*(1-rho)", "initial": 0.5, "boundary": "wall", "dt_ratio"
         (AT_REST, "automatic step"),
         ({"source": "box(x, 0, 0.5)"}, None),
         ({"source": "box(x, 0, 0.51)"}, "source that jumps"),
-        ({"source": "1 - A", "limiter": "mc"}, "cut at 0"),
+        ({"source": "1 - A", "limiter": "mc"}, None),
+        ({"source": "box(x, 0, 0.5) - A", "initial": 0, "limiter": "mc"}, "cut at 0"),
     ],
 )
 def test_a_store_of_numerics_version_1_goes_on_unless_its_results_were_revised(

@@ -47,6 +47,19 @@ def test_a_density_that_a_source_turns_negative_is_not_cut_at_0(numerics):
     assert l1(solution, exact) < 1e-4
 
 
+def test_weno5_stays_non_negative_under_a_source_that_only_a_larger_A_would_turn():
+    model = {"flux": "rho*(1-A)", "source": "box(x, 0.2, 0.3)*(1-A)", "initial": 0, "t_end": 0.3}
+    problem = ROAD | model | {"kernel": "constant", "support": (-0.1, 0)}
+    assert solve(**problem, cells=200, scheme="weno5").rho_min == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*past the time-step bound")
+def test_an_inflow_into_an_empty_road_where_the_flux_has_no_slope():
+    model = {"flux": "sqrt(abs(rho))", "initial": 0, "boundary": [{"inflow": 0.25}, "wall"]}
+    solution = solve(**ROAD | model, t_end=0.2, cells=400, dt_ratio=0.05)
+    assert solution.rho.mean() == pytest.approx(0.2 * 0.5, rel=0.01)
+
+
 @pytest.mark.parametrize("scheme", ["fo", "mh", "rk2", "weno5"])
 @pytest.mark.parametrize("cells", [25, 50, 333])
 def test_an_on_ramp_adds_its_mass_on_any_mesh(cells, scheme):
