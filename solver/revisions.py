@@ -21,8 +21,10 @@ def revision_of(plan: Plan, steps: Array, extremes: Array) -> str | None:
     extremes = np.r_[extremes[np.isfinite(extremes)], plan.initial_range]
     if plan.cut_is_wrong(Range(float(extremes.min()), float(extremes.max()))):
         return "the cut at 0 of a density that may turn negative"
-    parts = (part for part in trees.subtrees(model.source) if "x" in trees.names(part))
-    for part in (part for part in parts if not trees.names(part) & {"rho", "A", "t"}):
-        if averages_at_jumps(model.source, part, plan.constants, case.domain, case.cells):
+    for part in trees.subtrees(model.source):
+        of_x_alone = trees.names(part) & {"x", "rho", "A", "t"} == {"x"}
+        if of_x_alone and averages_at_jumps(
+            model.source, part, plan.constants, case.domain, case.cells
+        ):
             return "a source that jumps or bends inside a cell"
     return None

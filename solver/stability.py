@@ -16,6 +16,7 @@ ALPHA_LIMIT = 8 / 27
 _MARGIN = 0.02  # of the range: room to grow before the speeds are looked at again
 # Even samples can all fall on the zeros of a periodic formula. Irrational strides cannot.
 _SCATTERED = {"x": np.arange(512) * math.sqrt(2) % 1, "t": np.arange(512) * math.sqrt(3) % 1}
+_LATER_SIZES = np.r_[0, np.geomspace(1e-3, 1e6, 28)]  # of a density, over that of the data
 
 
 class Setting(NamedTuple):
@@ -149,7 +150,7 @@ def outlook(setting: Setting, initial: Range) -> Outlook:
             data = data.joined(Range(float(density.min()), float(density.max())))
     state = {**_states(setting, data, False, model.flux, model.source), "rho": 0.0}
     empty_flux, drains = _at_empty_cell(model, state, data.size)
-    later = (data.size or 1.0) * np.r_[0, np.geomspace(1e-3, 1e6, 28)]
+    later = (data.size or 1.0) * _LATER_SIZES
     later = trees.evaluate(model.convolved, {**state, "rho": later}).ravel()
     for_any_A = _at_empty_cell(model, {**state, "A": later}, data.size) == (True, False)
     return Outlook(data, empty_flux, data.low >= 0 and empty_flux and not drains, for_any_A)

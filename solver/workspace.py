@@ -107,19 +107,15 @@ class Workspace:
             if key not in tables:
                 tables[key] = convolution.tables(chosen, part.weights, memory)
             maker, fields = tables[key]
-            fields = (
-                fields
-                | shared
-                | {
-                    "function": compiled(maker),
-                    "count": len(part.writes),
-                    "taps": part.weights.size,
-                    "source": WORD * part.reads.start,
-                    "target": WORD * part.writes.start,
-                    "gather": program.gather if gathers else 0,
-                }
-            )
-            address = memory.records(CONVOLUTION, fields)
+            own = {
+                "function": compiled(maker),
+                "count": len(part.writes),
+                "taps": part.weights.size,
+                "source": WORD * part.reads.start,
+                "target": WORD * part.writes.start,
+                "gather": program.gather if gathers else 0,
+            }
+            address = memory.records(CONVOLUTION, fields | shared | own)
             self._convolutions.append(memory.arrays[-1])
             return address
 

@@ -118,12 +118,14 @@ def _leaves(section: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield name, value
 
 
-def _unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
+def _quiet_monitors(from_file: dict[str, Any]) -> dict[str, Any]:
+    """But for those that the user has configured."""
     defaults = dask.config.merge(*dask.config.defaults)
     return {
         key: value
-        for key, value in settings.items()
-        if dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+        for key, value in _QUIET_MONITORS.items()
+        if key not in from_file
+        and dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
     }
 
 
@@ -138,7 +140,7 @@ def _local(workers: int | None, settings: dict[str, Any]) -> Iterator[Client]:
         # A lost batch is split and tried again, so Dask need not kill more workers with it.
         stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
         if not port:  # a dashboard shows what the monitors find
-            stack.enter_context(dask.config.set(_unless_configured(_QUIET_MONITORS) | settings))
+            stack.enter_context(dask.config.set(_quiet_monitors(settings)))
         with _interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,

@@ -49,7 +49,7 @@ def run_sweep(
     """
     if not isinstance(sweep, Sweep):
         raise InputError("run_sweep takes a loaded sweep; pass it through load_sweep first")
-    check_functions_unchanged(sweep.grid, sweep.references)
+    check_functions_unchanged(sweep)
     from .cluster import connect
 
     cluster = (lambda: contextlib.nullcontext(client)) if client else connect

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from nlsweep.solver.errors import InputError
 from nlsweep.solver.plan import WITHOUT_EFFECT_ON_STEPS, Plan
 from nlsweep.solver.revisions import COMPARABLE_VERSION, revision_of
 
-from ..sweep.grid import Grid
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
 from .merging import WAYS_OUT
@@ -19,8 +19,7 @@ from .table import Table
 
 def _revision(table: Table, sweep: Sweep) -> str | None:
     """A store only remembers tables and functions, so `sweep` lends its own."""
-    grids: list[Grid] = [sweep.grid, *filter(None, [sweep.references])]
-    lent = {v: v for grid in grids for name in ("initial", "kernel") for v in grid.column(name)}
+    lent: dict[Any, Any] = {value: value for value in sweep.data()}
     finished = np.flatnonzero(np.isin(table["status"], (DONE, DIVERGED)))
     kinds = table.grid.runs(finished, ignoring=WITHOUT_EFFECT_ON_STEPS - {"limiter"})
     by_kind = finished[np.argsort(kinds, kind="stable")]
@@ -38,17 +37,19 @@ def _revision(table: Table, sweep: Sweep) -> str | None:
     return None
 
 
-def check_numerics(path: Path, version: int, tables: list[Table], sweep: Sweep) -> None:
-    """Refuse results of another version, unless they are known to be today's too."""
-    if version == NUMERICS_VERSION:
-        return
-    differs = ""
-    if version == COMPARABLE_VERSION:
-        changed = next(filter(None, (_revision(table, sweep) for table in tables)), None)
-        if changed is None:
-            return
-        differs = f", which may differ in {changed}"
-    raise InputError(
+def _refusal(path: Path, version: int, differs: str = "") -> InputError:
+    return InputError(
         f"{path} holds results of numerics version {version}, and this nlsweep has version "
         f"{NUMERICS_VERSION}{differs}; {WAYS_OUT}"
     )
+
+
+def check_version(path: Path, version: int) -> None:
+    if version not in (NUMERICS_VERSION, COMPARABLE_VERSION):
+        raise _refusal(path, version)
+
+
+def check_unrevised(path: Path, table: Table, sweep: Sweep) -> None:
+    """Refuse results of the comparable version, unless they are known to be today's too."""
+    if changed := _revision(table, sweep):
+        raise _refusal(path, COMPARABLE_VERSION, f", which may differ in {changed}")

@@ -17,7 +17,7 @@ from ..sweep.names import DONE, ERRORS
 from ..sweep.sweep import NONE, Sweep
 from . import folder
 from .merging import matching_references, merge
-from .numerics import check_numerics
+from .numerics import check_unrevised, check_version
 from .profiles import Profiles
 from .table import Table
 
@@ -82,9 +82,11 @@ def existing(path: Path, sweep: Sweep) -> Store | None:
     attributes = folder.read_attributes(path)
     if attributes is None:
         return None
+    check_version(path, attributes["numerics_version"])
     store = Store.loaded(path, attributes)
-    tables = [sheet.table for sheet in store.sheets]
-    check_numerics(path, store.numerics_version, tables, sweep)
+    if store.numerics_version != NUMERICS_VERSION:
+        for sheet in store.sheets:
+            check_unrevised(path, sheet.table, sweep)
     return store
 
 

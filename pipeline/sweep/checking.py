@@ -14,6 +14,7 @@ from nlsweep.solver.plan import Plan
 from nlsweep.solver.sampling import exact_solution
 
 from .grid import Grid, Indices, firsts
+from .sweep import Sweep
 
 # A huge sweep must start within seconds. A fault that the sample misses fails its own cases.
 _MOST_CHECKED = 250
@@ -74,16 +75,14 @@ def take_fingerprints(grid: Grid, cases: Indices) -> None:
                     function.fingerprint = function.fingerprint_on((a, b), known)
 
 
-def check_functions_unchanged(*grids: Grid | None) -> None:
+def check_functions_unchanged(sweep: Sweep) -> None:
     """A function may read a variable that was changed after its sweep was loaded."""
-    for name in ("initial", "kernel"):
-        for function in (value for grid in filter(None, grids) for value in grid.column(name)):
-            if isinstance(function, Function) and (then := function.fingerprint):
-                now = function.fingerprint_on(then.span, then.known)
-                if not (now and now.matches(then)):
-                    remedy = "load the sweep again"
-                    text = f"the function {function.name} has changed since load_sweep; {remedy}"
-                    raise InputError(Fault(name, text))
+    for function, name in sweep.data().items():
+        if isinstance(function, Function) and (then := function.fingerprint):
+            now = function.fingerprint_on(then.span, then.known)
+            if not (now and now.matches(then)):
+                text = f"the function {function.name} has changed since load_sweep"
+                raise InputError(Fault(name, f"{text}; load the sweep again"))
 
 
 def outside_theory(grid: Grid, cases: Indices) -> list[str]:

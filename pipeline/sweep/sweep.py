@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nlsweep.solver.data import Data
 from nlsweep.solver.expression import Expression, parse
 from nlsweep.solver.parameters import DEFAULTS, PARAMETERS
 
@@ -53,6 +54,12 @@ class Sweep:
             for axis in self.grid.axes
         ]
         return Grid(self.grid.fixed | own, [axis for axis in axes if axis.columns])
+
+    def data(self) -> dict[Data, str]:
+        """The tables, arrays and functions of its cases and references, each with its parameter."""
+        grids = self.grid, *filter(None, [self.references])
+        given = ((v, n) for grid in grids for n in ("initial", "kernel") for v in grid.column(n))
+        return {value: name for value, name in given if isinstance(value, Data)}
 
     @cached_property
     def targets(self) -> Indices:
