@@ -58,7 +58,7 @@ def plot(
 ) -> None:
     """Write a figure as PNG, SVG or PDF."""
     from nlsweep.solver.errors import InputError, suggest
-    from nlsweep.solver.parameters import parameter_name
+    from nlsweep.solver.inputs import parameter_name
 
     from .output.figures import KINDS, OF_ERRORS, save
 
@@ -78,11 +78,11 @@ def best(
     norm: Norm = "l1",
 ) -> None:
     """Print the cheapest settings that reach an error, and the Pareto front, for each problem."""
-    from nlsweep.solver.values import positive
+    from nlsweep.solver.inputs import values
 
     from .output.best import describe_best
 
-    typer.echo(describe_best(_selected(store, where), positive(error), norm))
+    typer.echo(describe_best(_selected(store, where), values.positive(error), norm))
 
 
 def report(store: Store, output: Output, where: Where = None) -> None:

@@ -1,8 +1,8 @@
 """Finite-volume schemes for non-local conservation laws. Only the names below are public."""
 
-from .api import solve
 from .errors import DivergedError, InputError, NlsweepWarning
 from .run import Solution
+from .solve import solve
 
 __all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "solve"]
 

@@ -6,12 +6,13 @@ A sweep runs each once for every combination of those, not once a case.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import convolution, kernels
+from .convolution import paths as convolution
 from .errors import Fault, InputError
-from .model import model_of
-from .parameters import PARAMETERS, Case
+from .mesh import kernels
+from .mesh.sampling import initial_data
 from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times
-from .sampling import initial_data
+from .problem.model import model_of
+from .problem.parameters import PARAMETERS, Case
 from .stencil import stencil_of
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .native.records import FROM_LEFT_INFLOW, FROM_RIGHT_INFLOW
+from .machine.records import FROM_LEFT_INFLOW, FROM_RIGHT_INFLOW
 
 
 def ghost_table(

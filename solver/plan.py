@@ -2,14 +2,15 @@
 
 import math
 
-from . import kernels, limits, stability
+from . import limits
 from .errors import Fault, InputError
-from .model import model_of
-from .parameters import Case
-from .sampling import initial_data
-from .schemes import SCHEMES
-from .stability import ALPHA_LIMIT, Bound, Range, Setting, Speeds
-from .trees import ZERO
+from .formulas.trees import ZERO
+from .mesh import kernels, stability
+from .mesh.sampling import initial_data
+from .mesh.stability import ALPHA_LIMIT, Bound, Range, Setting, Speeds
+from .problem.choices import SCHEMES
+from .problem.model import model_of
+from .problem.parameters import Case
 
 KERNEL_MASS_TOLERANCE = 0.05
 WITHOUT_EFFECT_ON_STEPS = frozenset({"theta", "limiter", "slope_cap", "convolution", "times"})

@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from . import calculus
-from .model import Model
-from .native.cache import compiled
+from .formulas import calculus
+from .formulas.trees import RHO, ZERO, Tree
+from .machine.cache import compiled
 from .native.codegen import function_source
-from .schemes import LIMITERS, NUMERICAL_FLUXES, SCHEMES
-from .trees import RHO, ZERO, Tree
+from .problem.choices import LIMITERS, NUMERICAL_FLUXES, SCHEMES
+from .problem.model import Model
 
 
 class Program:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from . import trees
+from .formulas import trees
+from .formulas.trees import Array
+from .mesh.sampling import averages_at_jumps
+from .mesh.stability import Range
 from .plan import Plan
-from .sampling import averages_at_jumps
-from .stability import Range
-from .trees import Array
 
 COMPARABLE_VERSION = 1
 

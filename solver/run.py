@@ -8,10 +8,10 @@ import numpy as np
 
 from . import limits
 from .errors import DivergedError, InputError
+from .formulas.trees import ZERO, Array
+from .mesh.sampling import centres
+from .mesh.stability import Range
 from .plan import KERNEL_MASS_TOLERANCE, Plan
-from .sampling import centres
-from .stability import Range
-from .trees import ZERO, Array
 from .workspace import Workspace, workspace_for
 
 _SLICE_NANOSECONDS = 5e7  # between returns to Python, which is when Ctrl-C is heard

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import trees
-from .kernels import Taps, Weights
-from .model import Model
+from .formulas import trees
+from .mesh.kernels import Taps, Weights
+from .problem.model import Model
 
 
 class Sum(NamedTuple):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from . import convolution, kernels, trees
+from .convolution import paths as convolution
+from .formulas import trees
+from .formulas.trees import RHO, ZERO, Array
 from .ghosts import ghost_table
-from .memo import small_results
-from .model import Model
-from .native.cache import compiled
-from .native.records import (
+from .machine.cache import compiled
+from .machine.records import (
     CONVOLUTION,
     DIRECT_LANES,
     LANES,
@@ -23,15 +23,17 @@ from .native.records import (
     aligned_zeros,
     whole_vectors,
 )
+from .memo import small_results
+from .mesh import kernels
+from .mesh.polynomials import GAUSS_NODES
+from .mesh.sampling import averages_at_jumps
+from .mesh.stability import Range
 from .plan import Plan
-from .polynomials import GAUSS_NODES
+from .problem.choices import SCHEMES
+from .problem.model import Model
+from .problem.values import Constants
 from .program import program_for
-from .sampling import averages_at_jumps
-from .schemes import SCHEMES
-from .stability import Range
 from .stencil import Sum, stencil_of
-from .trees import RHO, ZERO, Array
-from .values import Constants
 
 _PASS = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # releases the GIL
 _PAGE = 4096 // WORD

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nlsweep.solver import values
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.parameters import PARAMETERS, parameter_name
+from nlsweep.solver.inputs import PARAMETERS, parameter_name, values
 
 from ..sweep.spelling import spelled
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from nlsweep.solver.plan import KERNEL_MASS_TOLERANCE
+from nlsweep.solver.execution import KERNEL_MASS_TOLERANCE
 
 from ..sweep.names import DONE, PENDING
 from .selection import counts

@@ -4,7 +4,7 @@ import json
 
 import xarray as xr
 
-from nlsweep.solver.parameters import PARAMETERS
+from nlsweep.solver.inputs import PARAMETERS
 
 from ..analysis.convergence import errors, pareto_front
 from ..analysis.selection import caption, dimensions, slices, with_companions

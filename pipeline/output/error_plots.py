@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.schemes import SCHEMES
+from nlsweep.solver.inputs import SCHEMES
 
 from ..analysis.convergence import errors
 from ..analysis.selection import dimensions

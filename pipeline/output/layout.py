@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.schemes import SCHEMES
+from nlsweep.solver.inputs import SCHEMES
 
 from ..analysis.selection import caption, dimensions, slices, with_companions
 from ..sweep.spelling import spelled

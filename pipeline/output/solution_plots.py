@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.parameters import Case
-from nlsweep.solver.sampling import centres, exact_solution
+from nlsweep.solver.execution import centres, exact_solution
+from nlsweep.solver.inputs import Case
 
 from ..analysis.selection import counts
 from ..store.reading import open_profiles, open_references

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.text import plain as in_ascii
+from nlsweep.solver.inputs import plain as in_ascii
 
 from ..analysis.convergence import errors
 from ..analysis.selection import caption, dimensions, with_companions

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsweep.solver.parameters import flux_name
-from nlsweep.solver.schemes import SCHEMES
-from nlsweep.solver.trees import Array
+from nlsweep.solver.inputs import SCHEMES, Array, flux_name
 
 from ..sweep.grid import Grid, Indices, firsts
 from .worker import Job

@@ -3,10 +3,8 @@
 import numpy as np
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.sampling import exact_solution
-from nlsweep.solver.transfer import error_norms, transfer
-from nlsweep.solver.trees import Array
-from nlsweep.solver.values import names_in
+from nlsweep.solver.execution import error_norms, exact_solution, transfer
+from nlsweep.solver.inputs import Array, names_in
 
 from ..store.profiles import Mesh
 from ..store.store import Store

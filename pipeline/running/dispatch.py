@@ -10,7 +10,8 @@ from typing import Any
 from nlsweep.solver.errors import InputError
 
 from .backlog import Batch
-from .worker import CODE_DIGEST, Outcome, failure, solve_batch
+from .on_worker import CODE_DIGEST
+from .worker import Outcome, failure, solve_batch
 
 Arrival = tuple[Batch, Outcome] | None
 _SPLIT_INTO = 16
@@ -35,7 +36,7 @@ def _entry_point() -> Callable[..., bytes | str]:
         import importlib
 
         try:
-            worker = importlib.import_module("nlsweep.pipeline.running.worker")
+            worker = importlib.import_module("nlsweep.pipeline.running.on_worker")
         except ImportError as error:
             return f"has no working nlsweep ({error})"
         if getattr(worker, "CODE_DIGEST", None) != digest:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.plan import WITHOUT_EFFECT_ON_STEPS, Plan
+from nlsweep.solver.execution import WITHOUT_EFFECT_ON_STEPS, Plan
 
 from ..store.merging import merge
 from ..store.store import existing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlsweep.solver.data import Absent
+from nlsweep.solver.inputs import Absent
 
 from ..store.store import Sheet, Store
 from ..sweep.grid import Grid, Indices, Mask

@@ -4,8 +4,8 @@ from typing import Any
 
 import dask.config
 
-from nlsweep.solver import values
 from nlsweep.solver.errors import InputError
+from nlsweep.solver.inputs import values
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _QUEUE = values.choice([*_CLUSTERS, "local"])

@@ -5,8 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from nlsweep.solver.parameters import output_times
-from nlsweep.solver.trees import Array
+from nlsweep.solver.inputs import Array, output_times
 
 from ..store.profiles import Mesh
 from ..store.store import COMPARED, Sheet, Store

@@ -1,8 +1,7 @@
-"""What runs on a worker: a batch of cases. It needs no files, xarray or Zarr."""
+"""A batch of cases, solved one by one. It needs no files, xarray or Zarr."""
 
 import functools
 import math
-import pickle
 import platform
 import time
 from collections.abc import Callable
@@ -12,24 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import nlsweep.solver
 from nlsweep.solver.errors import DivergedError, InputError
-from nlsweep.solver.native.cache import digest_of_files
-from nlsweep.solver.parameters import Case
-from nlsweep.solver.plan import Plan
-from nlsweep.solver.run import run
-from nlsweep.solver.schemes import SCHEMES
-from nlsweep.solver.transfer import transfer
-from nlsweep.solver.trees import Array
-from nlsweep.solver.workspace import workspace_for
+from nlsweep.solver.execution import Plan, run, transfer, workspace_for
+from nlsweep.solver.inputs import SCHEMES, Array, Case
 
 from ..sweep.grid import make_case
 from ..sweep.names import DIVERGED, DONE, FAILED, MEASURED, OPTIONAL
 
 REPORTED = (*MEASURED, *OPTIONAL)
 _HOLDING_SECONDS = 1.0  # the longest that finished results wait for the rest of their batch
-
-CODE_DIGEST = digest_of_files([*Path(nlsweep.solver.__file__).parent.rglob("*.py"), Path(__file__)])
 
 
 class Job(NamedTuple):
@@ -45,13 +35,10 @@ class Outcome(NamedTuple):
 
     statuses: list[int]
     messages: list[str]
+    warnings: list[str]  # a line for each doubt, as KIND: details
     numbers: Array  # a row a case, as in REPORTED
     solutions: list[Array | None]  # the snapshots, then the initial data
     cpu_model: str
-
-
-class Cancelled(BaseException):
-    """Nobody waits for this batch any more."""
 
 
 @functools.cache
@@ -64,7 +51,7 @@ def _cpu_model() -> str:
 
 def failure(count: int, message: str) -> Outcome:
     numbers = np.full((count, len(REPORTED)), np.nan)
-    return Outcome([FAILED] * count, [message] * count, numbers, [None] * count, "")
+    return Outcome([FAILED] * count, [message] * count, [""] * count, numbers, [None] * count, "")
 
 
 def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outcome:
@@ -104,9 +91,14 @@ def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outc
         except Exception as error:
             outcome.messages[index] = f"{type(error).__name__}: {error}"
         solved = index + 1
-    statuses, messages, numbers, solutions, _ = outcome
+    statuses, messages, warnings, numbers, solutions, _ = outcome
     return Outcome(
-        statuses[:solved], messages[:solved], numbers[:solved], solutions[:solved], _cpu_model()
+        statuses[:solved],
+        messages[:solved],
+        warnings[:solved],
+        numbers[:solved],
+        solutions[:solved],
+        _cpu_model(),
     )
 
 
@@ -125,23 +117,3 @@ def _own_error(case: Case, rho: Array, checkpoint: Callable[[], None]) -> float:
         return math.nan
     gain = min(max(gaps[1] / (gaps[0] or 1), math.sqrt(2)), 2.0 ** SCHEMES[case.scheme].order)
     return gaps[0] / (gain - 1)
-
-
-def solve_on_worker(payload: bytes) -> bytes:
-    from distributed import get_worker
-
-    worker = get_worker()
-    task = worker.state.tasks.get(worker.get_current_task())
-
-    def checkpoint() -> None:
-        if task is not None and task.state == "cancelled":
-            raise Cancelled
-
-    try:
-        job = pickle.loads(payload)
-    except Exception as error:
-        return pickle.dumps(f"a worker cannot load the case: {type(error).__name__}: {error}")
-    try:
-        return pickle.dumps(solve_batch(job, checkpoint))
-    except Cancelled:
-        return pickle.dumps(failure(0, ""))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.parameters import relevant
+from nlsweep.solver.inputs import relevant
 
 from ..sweep.grid import Axis, Grid, Indices
 from ..sweep.spelling import Label, labels_for, spelled

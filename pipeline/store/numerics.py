@@ -8,8 +8,7 @@ import numpy as np
 
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.plan import WITHOUT_EFFECT_ON_STEPS, Plan
-from nlsweep.solver.revisions import COMPARABLE_VERSION, revision_of
+from nlsweep.solver.execution import COMPARABLE_VERSION, WITHOUT_EFFECT_ON_STEPS, Plan, revision_of
 
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep

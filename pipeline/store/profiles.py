@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from nlsweep.solver.parameters import output_times
-from nlsweep.solver.sampling import centres
-from nlsweep.solver.trees import Array
+from nlsweep.solver.execution import centres
+from nlsweep.solver.inputs import Array, output_times
 
 from ..sweep.grid import Grid, Indices, firsts
 from .arrays import DAMAGE, axis_coordinates, beside, chunk_shape, create, write_coordinates

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nlsweep.solver import limits, values
-from nlsweep.solver.data import Function
 from nlsweep.solver.errors import InputError, shown, suggest
-from nlsweep.solver.parameters import DEFAULTS, parameter_name
+from nlsweep.solver.inputs import DEFAULTS, Function, limits, parameter_name, values
 
 from .grid import Axis
 from .spelling import Label, labels_for, read_value, spelled

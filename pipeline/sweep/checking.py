@@ -4,14 +4,9 @@ import contextlib
 
 import numpy as np
 
-from nlsweep.solver.checks import CHECKS
-from nlsweep.solver.data import Function
 from nlsweep.solver.errors import Fault, InputError
-from nlsweep.solver.expression import Expression
-from nlsweep.solver.kernels import support_of
-from nlsweep.solver.parameters import PARAMETERS
-from nlsweep.solver.plan import Plan
-from nlsweep.solver.sampling import exact_solution
+from nlsweep.solver.execution import CHECKS, Plan, exact_solution, support_of
+from nlsweep.solver.inputs import PARAMETERS, Expression, Function
 
 from .grid import Grid, Indices, firsts
 from .sweep import Sweep

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsweep.solver.parameters import DECIDING, PARAMETERS, Case, relevant
-from nlsweep.solver.trees import Array
+from nlsweep.solver.inputs import DECIDING, PARAMETERS, Array, Case, relevant
 
 from .spelling import Label, from_json, spelled, to_json
 

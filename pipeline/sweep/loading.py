@@ -9,10 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from nlsweep.solver import limits, values
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.expression import Expression
-from nlsweep.solver.parameters import DEFAULTS, PARAMETERS, STAND_INS, missing, unknown_names
+from nlsweep.solver.inputs import (
+    DEFAULTS,
+    PARAMETERS,
+    STAND_INS,
+    Expression,
+    limits,
+    missing,
+    unknown_names,
+    values,
+)
 
 from ..bundled import find_sweep
 from .axes import Reader

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-from nlsweep.solver import values
-from nlsweep.solver.data import Absent, Data
-from nlsweep.solver.expression import Expression
-from nlsweep.solver.parameters import PARAMETERS
+from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, values
 
 Label = int | float | str
 

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsweep.solver.data import Data
-from nlsweep.solver.expression import Expression, parse
-from nlsweep.solver.parameters import DEFAULTS, PARAMETERS
+from nlsweep.solver.inputs import DEFAULTS, PARAMETERS, Data, Expression, parse
 
 from .grid import Axis, Grid, Indices, Mask, numbered
 from .spelling import from_json, to_json

@@ -7,9 +7,8 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from nlsweep.solver import limits
 from nlsweep.solver.errors import Fault, InputError
-from nlsweep.solver.text import read_text
+from nlsweep.solver.inputs import limits, read_text
 
 Where = tuple[str | int, ...]  # the keys and list positions that lead to a value
 

@@ -3,8 +3,8 @@
 import itertools
 import math
 
-from .. import trees
-from ..trees import Tree
+from ..formulas import trees
+from ..formulas.trees import Tree
 
 _PATTERNS = {
     **{"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "{} * -1.0"},

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from .records import WORD
-from .simd import Record, Vec, floor, get, inline, load, splat, where
+from ..machine.records import WORD
+from ..machine.simd import Record, Vec, floor, get, inline, load, splat, where
 
 # The constants, the table of fields, the numbers from one field to the next, and the time.
 Place = tuple[int, int, int, float]

@@ -1,6 +1,6 @@
 """Slopes from the backward and forward differences. The schemes multiply them by 2θ."""
 
-from .simd import Vec, absolute, inline, maximum, minimum, where
+from ..machine.simd import Vec, absolute, inline, maximum, minimum, where
 
 
 @inline

@@ -6,8 +6,8 @@ quadratic in rho; otherwise the interval between u and v is searched.
 
 from collections.abc import Callable
 
+from ..machine.simd import Vec, absolute, greatest, inline, maximum, minimum, where
 from .formulas import Formula, Place
-from .simd import Vec, absolute, greatest, inline, maximum, minimum, where
 
 NumericalFlux = Callable[[Vec, Vec, Vec, Place, int, float, float], Vec]
 

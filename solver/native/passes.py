@@ -6,11 +6,8 @@ Each function here makes a pass. docs/method.md has the formulas, records.py the
 import math
 from collections.abc import Callable
 
-from ..polynomials import GAUSS_WEIGHTS, NODES_FROM_AVERAGES, NODES_FROM_FACES
-from .formulas import Formula, at_faces, at_node
-from .numerical_fluxes import NumericalFlux
-from .records import LANES, WORD
-from .simd import (
+from ..machine.records import LANES, WORD
+from ..machine.simd import (
     Pass,
     Vec,
     as_convolution,
@@ -25,6 +22,9 @@ from .simd import (
     splat,
     store,
 )
+from ..mesh.polynomials import GAUSS_WEIGHTS, NODES_FROM_AVERAGES, NODES_FROM_FACES
+from .formulas import Formula, at_faces, at_node
+from .numerical_fluxes import NumericalFlux
 from .weno import weno_z
 
 Limiter = Callable[[Vec, Vec], Vec]

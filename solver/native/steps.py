@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .records import FROM_LEFT_INFLOW, LANES, RK5_STAGES
-from .simd import (
+from ..machine.records import FROM_LEFT_INFLOW, LANES, RK5_STAGES
+from ..machine.simd import (
     Pass,
     Record,
     Vec,

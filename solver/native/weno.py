@@ -1,6 +1,6 @@
 """The WENO-Z reconstruction of Borges, Carmona, Costa and Don, with the power 2."""
 
-from .simd import Vec, inline, load
+from ..machine.simd import Vec, inline, load
 
 _EPSILON = 1e-40
 

@@ -86,7 +86,10 @@ def test_a_solve_outlasts_the_worker_time_out(tmp_path):
     ("prelude", "complaint"),
     [
         ("import sys; sys.modules['nlsweep'] = None", "has no working nlsweep"),
-        ("import nlsweep.pipeline.running.worker as w; w.CODE_DIGEST = 'old'", "another version"),
+        (
+            "import nlsweep.pipeline.running.on_worker as w; w.CODE_DIGEST = 'old'",
+            "another version",
+        ),
     ],
 )
 def test_a_worker_without_our_nlsweep_is_named(tmp_path, prelude, complaint):

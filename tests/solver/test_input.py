@@ -10,8 +10,8 @@ from problems import SMOOTH, orders
 from scipy.special import erf
 
 from nlsweep.solver import InputError, NlsweepWarning, calculus, solve, trees
-from nlsweep.solver.expression import parse
-from nlsweep.solver.transfer import transfer
+from nlsweep.solver.formulas.expression import parse
+from nlsweep.solver.mesh.transfer import transfer
 
 BASE = SMOOTH | {"cells": 40}
 SPEED = 1.0

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import limits, values
-from .data import Data
-from .errors import Fault, InputError
-from .expression import Expression
-from .memo import small_results
-from .parameters import Case, kernel_formula
+from .. import limits
+from ..errors import Fault, InputError
+from ..formulas.expression import Expression
+from ..formulas.quadrature import Integrand, cell_moments, finite
+from ..formulas.trees import Array
+from ..memo import small_results
+from ..problem import values
+from ..problem.data import Data
+from ..problem.parameters import Case, kernel_formula
+from ..problem.values import Constants
 from .polynomials import QUARTIC_FROM_AVERAGES
-from .quadrature import Integrand, cell_moments, finite
 from .sampling import integrand
-from .trees import Array
-from .values import Constants
 
 _PANELS = 32
 _ON_NODE = 1e-10  # in cells: an end of the support this near to a node is on it

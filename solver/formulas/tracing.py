@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .errors import InputError
+from .. import limits
+from ..errors import InputError
 from .expression import FUNCTIONS, Expression, parse
 
 _BINARY = {

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from . import limits
-from .errors import InputError, shown
-from .text import plain, read_text
-from .trees import Array
+from .. import limits
+from ..errors import InputError, shown
+from ..formulas.trees import Array
+from ..text import plain, read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)

@@ -6,9 +6,10 @@ import warnings
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
 
-from . import limits, trees
-from .errors import InputError, shown, suggest
-from .text import plain
+from .. import limits
+from ..errors import InputError, shown, suggest
+from ..text import plain
+from . import trees
 from .trees import ONE, ZERO, Tree
 
 _NUMBERS = {"pi": math.pi, "inf": math.inf, "e": math.e}

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .records import LANES, WORD
-from .simd import (
+from ..machine.records import LANES, WORD
+from ..machine.simd import (
     Vec,
     first_lanes,
     get,

@@ -1,7 +1,7 @@
 """A convolution as plain sums, for short kernels."""
 
-from .records import DIRECT_LANES, LANES
-from .simd import Pass, as_convolution, get, load_wide, store_wide, wide
+from ..machine.records import DIRECT_LANES, LANES
+from ..machine.simd import Pass, as_convolution, get, load_wide, store_wide, wide
 
 
 def convolve() -> Pass:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, NamedTuple
 
+from ..errors import Fault, InputError, suggest
+from ..formulas.expression import Expression, parse
+from ..text import plain
 from . import values
+from .choices import LIMITERS, NUMERICAL_FLUXES, SCHEMES
 from .data import CellAverages, Data
-from .errors import Fault, InputError, suggest
-from .expression import Expression, parse
-from .schemes import LIMITERS, NUMERICAL_FLUXES, SCHEMES
-from .text import plain
 from .values import Constants, Side, choice, formula, optional
 
 

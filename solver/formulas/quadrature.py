@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .errors import InputError
+from ..errors import InputError
 from .trees import Array
 
 _TOLERANCE = 1e-14

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import InputError
-from .quadrature import Integrand, cell_moments
-from .tracing import argument_names
-from .trees import Array
+from ..errors import InputError
+from ..formulas.quadrature import Integrand, cell_moments
+from ..formulas.tracing import argument_names
+from ..formulas.trees import Array
 
 _FINGERPRINT_CELLS = 512
 

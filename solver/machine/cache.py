@@ -28,8 +28,7 @@ def digest_of_files(paths: Iterable[Path]) -> str:
     return _digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(paths))
 
 
-_HERE = Path(__file__).parent
-_SOURCES = digest_of_files([*_HERE.glob("*.py"), _HERE.parent / "polynomials.py"])
+_SOURCES = digest_of_files(Path(__file__).parents[1].glob("*/*.py"))
 
 
 def _roots() -> Iterator[Path]:

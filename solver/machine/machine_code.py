@@ -11,8 +11,9 @@ import llvmlite.binding as llvm
 _ENTRY = "nlsweep_pass"
 _MODULE = """\
 import math
-from {package} import direct, fft, formulas, limiters, numerical_fluxes, passes, running
-from {package} import simd, steps
+from {package}.convolution import direct, fft, running
+from {package}.machine import simd
+from {package}.native import formulas, limiters, numerical_fluxes, passes, steps
 {definitions}
 body = {maker}
 """
@@ -49,7 +50,12 @@ def build(maker: str, definitions: str) -> bytes | int:
 
     names: dict[str, Any] = {"__name__": __name__}
     # None of this is the user's text: see codegen.py.
-    exec(_MODULE.format(package=__package__, definitions=definitions, maker=maker), names)
+    exec(
+        _MODULE.format(
+            package=__package__.rpartition(".")[0], definitions=definitions, maker=maker
+        ),
+        names,
+    )
     # Inlined into its C wrapper, a pass that cannot raise sheds the wrapper's handling of errors.
     entry = numba.cfunc(PASS_SIGNATURE, error_model="numpy", forceinline=True)(names["body"])
     module = llvm.parse_assembly(entry.inspect_llvm())

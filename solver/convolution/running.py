@@ -9,8 +9,8 @@ which halves the work; at the even ones, p(t + 1) is p − p'/2 − p''/8. Round
 power of the distance covered, so the sums start again from dot products every few kernel widths.
 """
 
-from .records import LANES, PIECE, RUNNING_LANES, WORD
-from .simd import (
+from ..machine.records import LANES, PIECE, RUNNING_LANES, WORD
+from ..machine.simd import (
     Pass,
     Vec,
     as_convolution,

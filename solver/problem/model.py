@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from . import calculus, trees
-from .expression import Expression
+from ..formulas import calculus, trees
+from ..formulas.expression import Expression
+from ..formulas.trees import RHO, ZERO, Array, Tree
 from .parameters import Case
-from .trees import RHO, ZERO, Array, Tree
 from .values import Inflow, Side, names_in
 
 

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import limits, trees
+from .. import limits
+from ..errors import InputError, shown, suggest
+from ..formulas import trees
+from ..formulas.expression import RESERVED, Expression, parse
+from ..formulas.tracing import trace
+from ..text import plain
 from .data import CellAverages, Data, Function, Table
-from .errors import InputError, shown, suggest
-from .expression import RESERVED, Expression, parse
 from .tables import SUFFIXES, read_table
-from .text import plain
-from .tracing import trace
 
 VARIABLES = frozenset({"rho", "A", "x", "t", "a", "b"})
 # Each falls with the distance from 0, and is 0 at the far end of the support.

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from .errors import Fault, InputError
-from .native.records import (
+from ..errors import Fault, InputError
+from ..formulas.trees import Array
+from ..machine.records import (
     DIRECT_LANES,
     FFT_PASS,
     LANES,
@@ -19,7 +20,6 @@ from .native.records import (
     Memory,
     whole_vectors,
 )
-from .trees import Array
 
 # Nanoseconds, fitted to timings on an AVX-512 core. Only their ratios matter.
 _DIRECT_PER_CELL, _DIRECT_PER_TAP, _DIRECT_PER_PAIRED_TAP = 0.04, 0.048, 0.034

@@ -7,10 +7,10 @@ from typing import Any
 
 from .checks import faults_in
 from .errors import InputError, NlsweepWarning
-from .parameters import PARAMETERS, read_case
+from .mesh.stability import Range
 from .plan import KERNEL_MASS_TOLERANCE, Plan
+from .problem.parameters import PARAMETERS, read_case
 from .run import Solution, run
-from .stability import Range
 
 
 def solve(**parameters: Any) -> Solution:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import calculus, limits, trees
-from .errors import Fault, InputError
-from .model import Model, telling_samples
-from .trees import Array, Tree
-from .values import Constants
+from .. import limits
+from ..errors import Fault, InputError
+from ..formulas import calculus, trees
+from ..formulas.trees import Array, Tree
+from ..problem.model import Model, telling_samples
+from ..problem.values import Constants
 
 ALPHA_LIMIT = 8 / 27
 _MARGIN = 0.02  # of the range: room to grow before the speeds are looked at again

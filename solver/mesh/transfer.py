@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .trees import Array
+from ..formulas.trees import Array
 
 _DEGREE = 7  # of the primitive, so the transfer is more exact than any scheme
 

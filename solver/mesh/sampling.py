@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from . import calculus, trees
-from .data import CellAverages, Data, Function, Table
-from .errors import InputError
-from .expression import Expression
-from .memo import small_results
-from .parameters import Case
-from .quadrature import Integrand, cell_moments, finite
-from .trees import Array, Tree
-from .values import Constants
+from ..errors import InputError
+from ..formulas import calculus, trees
+from ..formulas.expression import Expression
+from ..formulas.quadrature import Integrand, cell_moments, finite
+from ..formulas.trees import Array, Tree
+from ..memo import small_results
+from ..problem.data import CellAverages, Data, Function, Table
+from ..problem.parameters import Case
+from ..problem.values import Constants
 
 # A narrow feature is found only if a node falls on it, so coarse cells are cut up first.
 _LEAST_PANELS = 256

@@ -8,9 +8,8 @@ It is faster than two calls of a general FFT because a convolution needs less:
 - The way back undoes the passes in reverse, so the spectrum is never put in order.
 """
 
-from .butterflies import INNER, MIDDLE, OUTER, ROW, Butterfly, Stretches, run_butterflies
-from .records import FFT_PASS, LANES, WORD
-from .simd import (
+from ..machine.records import FFT_PASS, LANES, WORD
+from ..machine.simd import (
     Pass,
     Record,
     as_convolution,
@@ -23,6 +22,7 @@ from .simd import (
     store_complex,
     times_i,
 )
+from .butterflies import INNER, MIDDLE, OUTER, ROW, Butterfly, Stretches, run_butterflies
 
 _PASS_BYTES = FFT_PASS.itemsize
 

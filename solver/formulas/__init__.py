@@ -1,0 +1,1 @@
+"""Formulas as trees: parsed or traced, evaluated, differentiated, bounded and integrated."""

@@ -1,0 +1,1 @@
+"""A problem on a mesh: averages, kernel weights, the stable step, and transfer between meshes."""
