@@ -111,8 +111,12 @@ def _print_estimate(sweep: "Sweep", store: Path, overwrite: bool) -> None:
 def status(store: Annotated[Path, Argument(help="A sweep's store.")]) -> None:
     """Count a store's cases, and list those that diverged or failed."""
     from . import open_results
+    from .analysis.faults import doubtful_solutions
 
-    _summarise(store, open_results(store))
+    results = open_results(store)
+    for doubt in doubtful_solutions(results):
+        _show_warning(doubt)
+    _summarise(store, results)
 
 
 @app.command("list")

@@ -1,4 +1,6 @@
-"""The cases and references that diverged or failed."""
+"""The cases and references that diverged, failed, or gave a doubtful solution."""
+
+from collections import defaultdict
 
 import numpy as np
 import xarray as xr
@@ -6,23 +8,60 @@ import xarray as xr
 from ..store.reading import reference_results
 from ..sweep.names import DIVERGED, STATUSES
 from ..sweep.spelling import spelled
-from .selection import dimensions
+from .selection import dimensions, variable
+
+
+def _labels(results: xr.Dataset, index: int) -> str:
+    at = np.unravel_index(index, results["status"].shape)
+    located = zip(dimensions(results), at, strict=True)
+    return " ".join(
+        f"{name}={spelled(results.variables[name].values.item(i))}" for name, i in located
+    )
+
+
+def _references_of(results: xr.Dataset) -> xr.Dataset | None:
+    """Those that these cases are measured against."""
+    if results.attrs["errors_from"] != "reference" or "store" not in results.attrs:
+        return None
+    references = reference_results(results.attrs["store"])
+    if references is None:
+        return None
+    shared = [name for name in dimensions(references) if name in results.coords]
+    return references.isel({name: np.isin(references[name], results[name]) for name in shared})
 
 
 def faulty_cases(results: xr.Dataset) -> list[str]:
     """A line for each case that diverged or failed, with its labels and the cause."""
-    status, messages = results["status"].to_numpy(), results["message"].to_numpy()
-    axes = {name: results[name].to_numpy().tolist() for name in dimensions(results)}
-    lines = []
-    for at in map(tuple, np.argwhere(status >= DIVERGED)):
-        labels = " ".join(f"{n}={spelled(axes[n][i])}" for n, i in zip(axes, at, strict=True))
-        lines.append(": ".join(filter(None, (STATUSES[status[at]], labels, messages[at]))))
-    return lines
+    status, messages = results["status"].to_numpy().ravel(), results["message"].to_numpy().ravel()
+    return [
+        ": ".join(filter(None, (STATUSES[status[index]], _labels(results, index), messages[index])))
+        for index in np.flatnonzero(status >= DIVERGED).tolist()
+    ]
 
 
 def faulty_references(results: xr.Dataset) -> list[str]:
-    """The same for the store's references, if any of these cases lacks its error."""
-    if results.attrs["errors_from"] != "reference" or results["l1_error"].notnull().all():
-        return []
-    references = reference_results(results.attrs["store"])
+    """The same for their references, if any of these cases lacks its error."""
+    references = None if results["l1_error"].notnull().all() else _references_of(results)
     return [f"reference {line}" for line in faulty_cases(references)] if references else []
+
+
+def _kinds_of_doubt(results: xr.Dataset, noun: str) -> list[str]:
+    texts = variable(results, "warning").to_numpy().ravel()
+    by_kind: dict[str, dict[int, str]] = defaultdict(dict)
+    for index in np.flatnonzero(texts != "").tolist():
+        for doubt in texts[index].splitlines():
+            by_kind[doubt.partition(": ")[0]].setdefault(index, doubt)
+    total, lines = int(results["planned"].sum()) or texts.size, []
+    for doubts in by_kind.values():
+        index, doubt = next(iter(doubts.items()))
+        labels = _labels(results, index)
+        example = f", such as {labels}" if labels else ""
+        lines.append(f"in {len(doubts):,} of {total:,} {noun}{example}, {doubt}")
+    return lines
+
+
+def doubtful_solutions(results: xr.Dataset) -> list[str]:
+    """A line for each kind of the solver's warnings: how many cases have it, and one in full."""
+    references = _references_of(results)
+    of_references = _kinds_of_doubt(references, "references") if references else []
+    return _kinds_of_doubt(results, "cases") + of_references

@@ -10,11 +10,18 @@ import xarray as xr
 from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.inputs import PARAMETERS, parameter_name, values
 
+from ..sweep.names import free_name
 from ..sweep.spelling import spelled
 
 
 def dimensions(results: xr.Dataset) -> list[str]:
     return [str(name) for name in results["status"].dims]
+
+
+def variable(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable by its own name, also where it gave way to a swept constant's."""
+    stored = json.loads(results.attrs["sweep"])["axes"]
+    return results[free_name(name, [swept for axis in stored for swept in axis["values"]])]
 
 
 def counts(results: xr.Dataset) -> xr.DataArray:

@@ -8,6 +8,7 @@ import xarray as xr
 from nlsweep.solver.execution import KERNEL_MASS_TOLERANCE
 
 from ..sweep.names import DONE, PENDING
+from .faults import doubtful_solutions
 from .selection import counts
 
 _SHORTEST_SECONDS = 1e-5  # ten times what reading the clock and entering the loop cost
@@ -38,6 +39,7 @@ def trust_warnings(results: xr.Dataset) -> list[str]:
     lines += [
         f"{n:,} of {total:,} cases {text}" for text, hit in doubts.items() if (n := int(hit.sum()))
     ]
+    lines += doubtful_solutions(results)
     models = sorted(set(results["cpu_model"].to_numpy()[done.to_numpy()].tolist()))
     if len(models) > 1:
         lines.append(f"the times come from unlike CPUs: {'; '.join(models)}")

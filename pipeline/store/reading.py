@@ -38,8 +38,8 @@ def as_dataset(table: Table, attributes: dict[str, Any], path: Path) -> xr.Datas
     grid = table.grid
     dimensions = [axis.name for axis in grid.axes]
     variables = {
-        name: (dimensions, table[name].reshape(grid.shape), {"long_name": long_name})
-        for name, long_name in LONG_NAMES.items()
+        stored: (dimensions, table[name].reshape(grid.shape), {"long_name": LONG_NAMES[name]})
+        for name, stored in table.stored_names.items()
     }
     results = xr.Dataset(variables, coordinates(grid), attributes | {"store": str(path.absolute())})
     results.status.attrs |= {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(STATUSES)}

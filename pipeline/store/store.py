@@ -99,6 +99,7 @@ def open_for(
     if old:
         union, old_places, places = merge(old.sweep, sweep)
         intact = not any(sheet.damaged for sheet in old.sheets) and _root_is_whole(path)
+        intact &= not any(sheet.table.outdated for sheet in old.sheets)
         intact &= old.numerics_version == NUMERICS_VERSION
         if intact and old.cases.profiles.folder.exists() and union.to_json() == old.sweep.to_json():
             return _taking_over(old, union, path), places

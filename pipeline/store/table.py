@@ -41,9 +41,10 @@ class Table:
             else np.zeros(grid.size, dtype=np.int8)
             for name in LONG_NAMES
         }
+        self.stored_names = {name: names.free_name(name, grid.swept) for name in LONG_NAMES}
         self._changed: dict[str, Mask] = {}
         self._arrays: dict[str, Any] = {}
-        self.damaged = False
+        self.damaged = self.outdated = False
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.data[name]
@@ -71,8 +72,8 @@ class Table:
             flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
             attributes: dict[str, Any] = {"long_name": long_name, "coordinates": beside(labels)}
             attributes |= flags if name == "status" else {}
-            dtype = self.data[name].dtype
-            create(group, name, dimensions, self.grid.shape, self.chunks, dtype, **attributes)
+            dtype, stored = self.data[name].dtype, self.stored_names[name]
+            create(group, stored, dimensions, self.grid.shape, self.chunks, dtype, **attributes)
 
     def _regions(self) -> list[tuple[slice, ...]]:
         counts = [math.ceil(n / c) for n, c in zip(self.grid.shape, self.chunks, strict=True)]
@@ -84,7 +85,9 @@ class Table:
     def flush(self) -> None:
         for name in [name for name in LONG_NAMES if name in self._changed]:
             if name not in self._arrays:
-                self._arrays[name] = zarr.open_array(self.folder / name, mode="r+")
+                self._arrays[name] = zarr.open_array(
+                    self.folder / self.stored_names[name], mode="r+"
+                )
             data, changed = (a.reshape(self.grid.shape) for a in (self[name], self._changed[name]))
             for region in self._regions():
                 if changed[region].any():
@@ -95,10 +98,13 @@ class Table:
         """Read it all. A case that the disk cannot vouch for is pending."""
         # The status first, so that a writer at work is never ahead of the data read.
         for name in reversed(LONG_NAMES):
-            data = self.data[name].reshape(self.grid.shape)
+            data, home = self[name].reshape(self.grid.shape), self.folder / self.stored_names[name]
+            if name not in names.FIRST_VARIABLES and not home.exists():
+                self.outdated = True
+                continue
             for region in self._regions():
                 try:
-                    data[region] = zarr.open_array(self.folder / name, mode="r")[region]
+                    data[region] = zarr.open_array(home, mode="r")[region]
                 except DAMAGE:
                     self.damaged = True
         for name, (_, expected) in coordinates(self.grid).items():

@@ -1,5 +1,7 @@
 """What is kept of each case, and the names that a store therefore claims."""
 
+from collections.abc import Container
+
 NORMS = {"l1": "L¹", "l2": "L²", "linf": "L∞"}
 ERRORS = {f"{name}_error": f"{sign} error" for name, sign in NORMS.items()}
 ORDERS = {
@@ -24,16 +26,29 @@ OPTIONAL = {
     "reference_error": "estimated L¹ error of the reference itself",
 }
 DERIVED = ORDERS | {"reference_cells": "cells of the reference"}
-TEXTS = {"message": "why the case diverged or failed", "cpu_model": "CPU that solved the case"}
+TEXTS = {
+    "message": "why the case diverged or failed",
+    "cpu_model": "CPU that solved the case",
+    "warning": "what is doubtful about the case's solution",
+}
 FLAGS = {"status": "state of the case", "planned": "1 if a sweep asked for the case, else 0"}
 
 STATUSES = ("pending", "done", "diverged", "failed")
 PENDING, DONE, DIVERGED, FAILED = range(4)
 
-_OTHER_NAMES = (
+# Neither list grows: a later variable gives way to a sweep's own name, by `free_name`.
+FIRST_VARIABLES = frozenset(
+    "l1_error l2_error linf_error l1_order l2_order linf_order cpu_time wall_time steps dt rho_min "
+    "rho_max total_variation mass_defect kernel_mass cfl_ok repeats kernel_cells reference_error "
+    "reference_cells message cpu_model status planned".split()
+)
+RESERVED = FIRST_VARIABLES | frozenset(
     "case sample time position profiles references rho_initial "
-    "support_a support_b domain_left domain_right"
+    "support_a support_b domain_left domain_right".split()
 )
-RESERVED = frozenset(
-    [*ERRORS, *MEASURED, *OPTIONAL, *DERIVED, *TEXTS, *FLAGS, *_OTHER_NAMES.split()]
-)
+
+
+def free_name(name: str, taken: Container[object]) -> str:
+    while name in taken:
+        name += "_"
+    return name

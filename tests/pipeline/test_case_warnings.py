@@ -1,0 +1,34 @@
+"""The solver's warnings, from the store to the user."""
+
+import zarr
+from sweep_tools import command, run, study
+
+from nlsweep.pipeline import open_results, trust_warnings
+
+JUMPS, THIN = "the mesh misses jumps", "the layer is thin"
+
+
+def test_each_kind_is_told_once_with_a_count_and_an_example(tmp_path):
+    store = tmp_path / "s.zarr"
+    axes = {"t_end": [0.1, 0.2], "cells": [40, 80]}
+    run(study(axes, reference={"cells": 160}), store)
+    root = zarr.open_group(store)
+    root["warning"][:] = [["", f"{JUMPS}: at 1\n{THIN}: 2 cells"], [f"{JUMPS}: at 3", ""]]
+    root["references/warning"][:] = ["", f"{THIN}: 4 cells"]
+    expected = [
+        f"in 2 of 4 cases, such as t_end=0.1 cells=80, {JUMPS}: at 1",
+        f"in 1 of 4 cases, such as t_end=0.1 cells=80, {THIN}: 2 cells",
+        f"in 1 of 2 references, such as t_end=0.2, {THIN}: 4 cells",
+    ]
+    assert command("status", store)[2].splitlines() == [f"warning: {line}" for line in expected]
+    wider = run(study(axes | {"theta": [0.3, 0.5]}, reference={"cells": 160}), store)
+    assert set(expected) <= set(trust_warnings(wider.sel(theta=0.5)))
+    assert "references, such" not in str(trust_warnings(wider.sel(t_end=0.1)))
+
+
+def test_the_variable_gives_way_to_a_constant_of_its_name(tmp_path):
+    run(study({"warning": [1, 2]}, {"flux": "warning*rho*(1-A)/2", "cells": 40}), tmp_path / "s")
+    zarr.open_array(tmp_path / "s/warning_")[1] = f"{THIN}: 2 cells"
+    results = open_results(tmp_path / "s")
+    assert results.warning.values.tolist() == [1, 2]
+    assert f"in 1 of 2 cases, such as warning=2, {THIN}: 2 cells" in trust_warnings(results)
