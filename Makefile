@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NLSWEEP := $(BIN)/nlsweep
 
-.PHONY: demo test lint paper figures bench
+.PHONY: demo test test-queue test-oldest lint paper figures bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -44,6 +44,20 @@ figures: $(VENV)/installed
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# On a one-node SLURM of its own, which needs root.
+test-queue: $(VENV)/installed-test
+	.ci/one-node-slurm $(BIN)/pytest -q -n 4 -m slurm tests/pipeline/test_queues.py
+
+# Each lower bound in pyproject.toml, pinned. What they depend on in turn is as new as it may be.
+build/oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	grep -v '^requires' $< | grep -oE '[a-z.-]+>=[0-9.]+' | sed 's/>=/==/' > $(@D)/pins.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/pins.txt --editable ".[test]"
+	touch $@
+
+test-oldest: build/oldest/installed
+	build/oldest/bin/pytest -q -n 2 --dist worksteal
 
 # mypy cannot follow setuptools' package-dir, so it reads the package through links.
 lint: $(VENV)/installed-lint

@@ -3,6 +3,9 @@
 Each is imported on first use, so that workers and `nlsweep --help` load no more than they need.
 """
 
+import os
+import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +40,22 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name].startswith("output."):
+        _load_matplotlib()
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def _load_matplotlib() -> None:
+    """Jupyter hands down an MPLBACKEND that may not be installed here. Our figures need none."""
+    if "matplotlib" in sys.modules or not os.environ.get("MPLBACKEND"):
+        return
+    backend = os.environ.pop("MPLBACKEND")
+    try:
+        matplotlib = import_module("matplotlib")
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,8 @@
 """The `nlsweep` command. Commands import what they need, so that `--help` and `list` are quick."""
 
 import gc
+import io
+import os
 import signal
 import sys
 import time
@@ -17,6 +19,7 @@ from typer import Argument, Option
 from .bundled import bundled_sweeps, description, find_sweep
 from .result_commands import best, plot, table, warn_of_doubts
 from .result_commands import report as report_command
+from .spelled_out import SPELL_OUT
 from .sweep.names import STATUSES
 
 if TYPE_CHECKING:
@@ -201,6 +204,11 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     warnings.showwarning = _show_warning
+    # Figures only go to files, and matplotlib does not load if this names a missing backend.
+    os.environ.pop("MPLBACKEND", None)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     try:
         app(prog_name="nlsweep")
     except KeyboardInterrupt:  # within a command, typer itself exits with 130

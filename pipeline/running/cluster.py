@@ -4,28 +4,26 @@ import asyncio
 import json
 import logging
 import os
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
-from multiprocessing import resource_tracker
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
 from nlsweep.solver.errors import InputError, shown
 
-from .queues import queue_cluster, submit_jobs
+from .dask_settings import read_settings, unless_configured
+from .security import NO_SCHEDULER_PAGES, NO_WORKER_PAGES, cluster_security
+from .signals import interrupts_blocked, interrupts_put_off
 
-DEFAULT_CONFIG = Path("dask_config.yaml")
 _LOOPBACK = "127.0.0.1"
 _GRACE_SECONDS = 2
 # At Dask's own rates, its monitors take 7% of the CPU time of two busy workers.
@@ -52,20 +50,32 @@ def connect(
     if workers is not None and scheduler is not None:
         raise InputError("a scheduler has its own workers; give workers or scheduler, not both")
     with ExitStack() as stack:
-        settings = _settings(dask_config)
-        if settings.get("nlsweep.queue") and find_spec("dask_jobqueue"):
+        settings = read_settings(dask_config)
+        queue = settings.get("nlsweep.queue", dask.config.get("nlsweep.queue", None))
+        if queue and find_spec("dask_jobqueue"):
             # Imported any later, its defaults would be dropped along with these settings.
-            import_module("dask_jobqueue")
+            _import_jobqueue()
         stack.enter_context(dask.config.set(settings))
         if scheduler is not None:
             yield stack.enter_context(_remote(os.fspath(scheduler)))
-        elif workers is None and dask.config.get("nlsweep.queue", None):
-            cluster = stack.enter_context(queue_cluster())
-            submit_jobs(cluster)
-            yield stack.enter_context(Client(cluster, set_as_default=False))
+            return
+        # A lost batch is split and tried again, so Dask need not kill more workers with it.
+        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
+        if queue and workers is None:
+            from .queues import queue_client
+
+            yield stack.enter_context(queue_client(settings))
         else:
             stack.enter_context(_main_left_alone())
             yield stack.enter_context(_local(workers, settings))
+
+
+def _import_jobqueue() -> None:
+    """It sets a signal handler, with which Ctrl-C would end the run as a success."""
+    if "dask_jobqueue" not in sys.modules and current_thread() is not main_thread():
+        raise InputError("to use a queue from a thread, first import dask_jobqueue in the main one")
+    with interrupts_put_off():
+        import_module("dask_jobqueue")
 
 
 @contextmanager
@@ -80,73 +90,24 @@ def _main_left_alone() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches all of a terminal's processes. Those started in here do not hear it."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # which would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _settings(source: str | os.PathLike[str] | None) -> dict[str, Any]:
-    if source is None and not DEFAULT_CONFIG.is_file():
-        return {}
-    path = DEFAULT_CONFIG if source is None else Path(source).expanduser()
-    try:
-        contents = YAML(typ="safe").load(path.read_text(encoding="utf-8")) or {}
-    except (OSError, ValueError, YAMLError) as error:
-        raise InputError(f"{path}: cannot read this Dask configuration: {error}") from error
-    if not isinstance(contents, dict):
-        raise InputError(f"{path}: a Dask configuration is a mapping; write `key: value` lines")
-    return dict(_leaves(contents))
-
-
-def _leaves(section: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys, since setting a whole section would drop Dask's defaults in it."""
-    for key, value in section.items():
-        name = f"{prefix}{key}"
-        if name in ("logging", "distributed.logging"):  # its keys hold dots themselves
-            yield name, value
-        elif isinstance(value, dict):
-            yield from _leaves(value, f"{name}.")
-        elif value is not None or not isinstance(dask.config.get(name, {}), dict):
-            yield name, value
-
-
-def _quiet_monitors(from_file: dict[str, Any]) -> dict[str, Any]:
-    """But for those that the user has configured."""
-    defaults = dask.config.merge(*dask.config.defaults)
-    return {
-        key: value
-        for key, value in _QUIET_MONITORS.items()
-        if key not in from_file
-        and dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
-    }
-
-
-@contextmanager
 def _local(workers: int | None, settings: dict[str, Any]) -> Iterator[Client]:
     if workers is None:
         workers = dask.config.get("nlsweep.workers", None)
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers: {shown(workers)} is no count; give a whole number from 1")
     port = dask.config.get("nlsweep.dashboard-port", None)
+    ours: dict[str, Any] = dict(NO_WORKER_PAGES)
+    if not port:  # a dashboard shows what the monitors find
+        ours |= _QUIET_MONITORS | NO_SCHEDULER_PAGES
     with ExitStack() as stack:
-        # A lost batch is split and tried again, so Dask need not kill more workers with it.
-        stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 0}))
-        if not port:  # a dashboard shows what the monitors find
-            stack.enter_context(dask.config.set(_quiet_monitors(settings)))
-        with _interrupts_blocked():
+        stack.enter_context(dask.config.set(unless_configured(ours, settings)))
+        with interrupts_blocked():
             cluster = LocalCluster(
                 n_workers=workers or CPU_COUNT,
                 threads_per_worker=1,
                 processes=True,
                 host=_LOOPBACK,
+                security=cluster_security(),
                 # Dask serves HTTP even without a dashboard; this keeps it on loopback.
                 dashboard_address=f"{_LOOPBACK}:{port or 0}",
                 scheduler_kwargs={"dashboard": bool(port)},

@@ -1,20 +1,25 @@
 """Batches solved here, or as Dask tasks."""
 
+import contextlib
+import itertools
 import pickle
-import queue
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from nlsweep.solver.errors import InputError
 
 from .backlog import Batch
+from .downloads import Downloads
 from .on_worker import CODE_DIGEST
+from .retries import Retries
+from .waiting import WaitingNotice
 from .worker import Outcome, failure, solve_batch
 
 Arrival = tuple[Batch, Outcome] | None
-_SPLIT_INTO = 16
+_SCHEDULER_LOST = "the scheduler was lost; run the sweep again to resume"
 
 
 def _arrived(batch: Batch, outcome: Outcome, backlog: deque[Batch]) -> Arrival:
@@ -57,59 +62,74 @@ def on_cluster(backlog: deque[Batch], client: Any) -> Generator[Arrival]:
     from dask.delayed import delayed
     from distributed import KilledWorker
 
-    entry, finished = _entry_point(), queue.SimpleQueue[Any]()
+    entry, keeper = _entry_point(), getattr(client, "keeper", None)  # only our queues have one
     for reply in client.run(entry, CODE_DIGEST, on_error="ignore").values():
         _checked(reply)
     running: dict[Any, Batch] = {}
-    # A case that was on two dying workers runs alone, so that the blame is surely its own.
-    suspects: deque[Batch] = deque()
-    submitted = 0
+    retries, downloads, notice = Retries(backlog, keeper), Downloads(client), WaitingNotice()
+    priorities = itertools.count(0, -1)
+
+    def submit(batch: Batch, worker: str | None = None) -> None:
+        key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
+        task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)
+        place: dict[str, Any] = {"priority": next(priorities)}
+        if worker:
+            place = {"priority": 1, "workers": [worker], "allow_other_workers": True}
+        future = client.compute(task, optimize_graph=False, **place)
+        downloads.add(future)
+        running[future] = batch
+
     try:
-        while backlog or running or suspects:
-            if client.status != "running":
-                raise ConnectionError("the scheduler was lost; run the sweep again to resume")
-            # Enough that no worker idles, and that an adaptive cluster sees a need to grow.
-            room = 32 + 4 * sum(client.nthreads().values()) if backlog else 0
-            while (backlog and len(running) < room) or (suspects and not running):
-                batch = (backlog or suspects).popleft()
-                key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
-                task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)
-                future = client.compute(task, priority=-submitted, optimize_graph=False)
-                future.add_done_callback(finished.put)
-                running[future] = batch
-                submitted += 1
-            try:
-                future = finished.get(timeout=0.25)
-            except queue.Empty:
-                yield None
-                continue
-            batch = running.pop(future)
-            try:
-                if future.status == "lost" or future.cancelled():
+        while left := len(backlog) + len(running) + len(retries):
+            threads = _threads(client)
+            if keeper:
+                keeper.raise_if_failed()
+                keeper.batches_left = left
+            notice.update(None if threads else _awaited(client, keeper))
+            while backlog and len(running) < 32 + 4 * threads:  # so that no worker idles
+                submit(backlog.popleft())
+            for batch, worker in retries.due(nothing_runs=not running):
+                submit(batch, worker)
+            if fetched := downloads.next(seconds=0.25):
+                future, reply = fetched
+                batch = running.pop(future)
+                future.release()
+                if isinstance(reply, KilledWorker):
+                    retries.add(batch, future.key, reply.last_worker.server_id)
+                elif isinstance(reply, CancelledError):
                     backlog.appendleft(batch)
-                    continue
-                outcome = pickle.loads(_checked(future.result(timeout=5)))
-            except TimeoutError:  # its worker left with the result, and it is being solved again
-                running[future] = batch
-                future.add_done_callback(finished.put)
-                continue
-            except KilledWorker:
-                if batch.cases.size > 1:
-                    backlog.extendleft(batch.split(_SPLIT_INTO))
-                    continue
-                if batch.deaths < 2:
-                    (suspects if batch.deaths else backlog).append(
-                        batch._replace(deaths=batch.deaths + 1)
-                    )
-                    continue
-                outcome = "it killed its worker each time (a crash, or too little memory)"
-            if isinstance(outcome, str):
-                outcome = failure(batch.cases.size, outcome)
-            future.release()
-            yield _arrived(batch, outcome, backlog)
+                else:
+                    yield _arrived(batch, _outcome(batch, reply), backlog)
+            else:
+                yield None
+            for batch, message in retries.failures():
+                yield batch, failure(batch.cases.size, message)
     finally:
+        downloads.close()
         if running and client.status == "running":
             client.cancel(list(running))
+
+
+def _threads(client: Any) -> int:
+    with contextlib.suppress(OSError):
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    raise ConnectionError(_SCHEDULER_LOST)
+
+
+def _awaited(client: Any, keeper: Any) -> str:
+    if keeper:
+        return str(keeper.awaited())
+    return f"none is connected to the scheduler at {client.scheduler.address}"
+
+
+def _outcome(batch: Batch, reply: bytes | str | Exception) -> Outcome:
+    if isinstance(reply, OSError):
+        raise ConnectionError(_SCHEDULER_LOST) from reply
+    if isinstance(reply, Exception):
+        raise reply
+    outcome: Outcome | str = pickle.loads(_checked(reply))
+    return failure(batch.cases.size, outcome) if isinstance(outcome, str) else outcome
 
 
 def _pickled(batch: Batch) -> bytes:

@@ -22,6 +22,7 @@ def solve_on_worker(payload: bytes) -> bytes:
     from distributed import get_worker
 
     worker = get_worker()
+    # No public call tells a task that it is cancelled. A test pins `worker.state` by name.
     task = worker.state.tasks.get(worker.get_current_task())
 
     def checkpoint() -> None:

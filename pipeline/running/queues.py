@@ -1,52 +1,135 @@
 """A cluster of jobs in a batch queue, as the Dask configuration selects it."""
 
+import logging
+import os
+import shlex
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import dask.config
+from distributed import Client
 
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.inputs import values
 
+from .attendance import AttendanceScheduler
+from .dask_settings import unless_configured
+from .job_keeper import JobKeeper
+from .security import NO_SCHEDULER_PAGES, NO_WORKER_PAGES, cluster_security, with_worker_files
+from .signals import interrupts_blocked, termination_unwinding
+
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _QUEUE = values.choice([*_CLUSTERS, "local"])
+_ANY_LOOPBACK_PORT = "127.0.0.1:0"
 
 
-def _jobs() -> int | tuple[int, int]:
-    jobs = dask.config.get("nlsweep.jobs", 1)
-    if values.is_list(jobs):
-        least, most = (values.whole(n, 0, 100_000) for n in values.pair(jobs, "[least, most]"))
-        values.ordered(least, most)
-        return least, most
-    return values.whole(jobs, 1, 100_000)
+class QueueClient(Client):
+    keeper: JobKeeper
 
 
-def queue_cluster() -> Any:
-    """The cluster that `nlsweep.queue` names, with no job submitted yet."""
+@contextmanager
+def queue_client(from_file: dict[str, Any]) -> Iterator[QueueClient]:
+    """On exit its jobs are cancelled, and its keys removed."""
+    name, least, most = _queue_and_jobs()
+    with (
+        termination_unwinding(),
+        _cluster(name, from_file) as cluster,
+        QueueClient(cluster, set_as_default=False) as client,  # type: ignore[no-untyped-call]
+    ):
+        client.keeper = JobKeeper(cluster, name, least, most)
+        with client.keeper.keeping():
+            yield client
+
+
+def _queue_and_jobs() -> tuple[str, int, int]:
+    """The queue's name, and the least and most jobs."""
     try:
-        name = _QUEUE(dask.config.get("nlsweep.queue"))
-        _jobs()
+        name, jobs = _QUEUE(dask.config.get("nlsweep.queue")), dask.config.get("nlsweep.jobs", 1)
+        if not values.is_list(jobs):
+            jobs = [jobs, jobs]
+        least, most = values.pair(jobs, "[least, most]")
+        most, least = values.whole(most, 1, 100_000), values.whole(least, 0, 100_000)
+        if least != most:
+            values.ordered(least, most)
     except InputError as error:
         raise InputError(*error.under("nlsweep.queue or nlsweep.jobs")) from None
+    return name, least, most
+
+
+@contextmanager
+def _cluster(name: str, from_file: dict[str, Any]) -> Iterator[Any]:
+    """A scheduler, and the options of its jobs. None is submitted."""
     try:
         import dask_jobqueue
         from dask_jobqueue.local import LocalCluster
     except ImportError:
         raise InputError("a queue needs dask-jobqueue; install nlsweep's extra `queue`") from None
-    cluster = getattr(dask_jobqueue, _CLUSTERS[name]) if name in _CLUSTERS else LocalCluster
-    options = dict(dask.config.get(f"jobqueue.{name}.scheduler-options", None) or {})
-    options.setdefault("dashboard_address", "127.0.0.1:0")
-    if name == "local":
-        options.setdefault("host", "127.0.0.1")
-    cores = dask.config.get(f"jobqueue.{name}.cores", None)
-    if not cores or not dask.config.get(f"jobqueue.{name}.memory", None):
+    make = getattr(dask_jobqueue, _CLUSTERS[name]) if name in _CLUSTERS else LocalCluster
+
+    def setting(key: str) -> Any:
+        return dask.config.get(f"jobqueue.{name}.{key}", None)
+
+    if not setting("cores") or not setting("memory"):
         raise InputError(f"jobqueue.{name}: give a job's cores and memory")
-    processes = dask.config.get(f"jobqueue.{name}.processes", None) or cores
-    return cluster(processes=processes, scheduler_options=options)
+    scheduler = dict(setting("scheduler-options") or {})
+    if name == "local":
+        scheduler.setdefault("host", "127.0.0.1")
+    with ExitStack() as stack:
+        if not (scheduler.get("dashboard_address") or scheduler.get("dashboard")):
+            scheduler["dashboard"] = False
+            closed = unless_configured(NO_SCHEDULER_PAGES, from_file)
+            stack.enter_context(dask.config.set(closed))
+        scheduler.setdefault("dashboard_address", _ANY_LOOPBACK_PORT)
+        # dask-jobqueue's local jobs have no shell.
+        closed = {} if name == "local" else unless_configured(NO_WORKER_PAGES, from_file)
+        prologue = [f"export DASK_{key.upper().replace('.', '__')}='[]'" for key in closed]
+        folder = stack.enter_context(_private_folder(setting("shared-temp-directory")))
+        security = cluster_security()
+        try:
+            with interrupts_blocked():
+                cluster = make(
+                    processes=setting("processes") or setting("cores"),
+                    security=security and with_worker_files(security, folder),
+                    log_directory=setting("log-directory") or str(folder),
+                    job_script_prologue=[
+                        *prologue,
+                        *(setting("job-script-prologue") or setting("env-extra") or []),
+                    ],
+                    worker_extra_args=[
+                        *("--no-dashboard", "--dashboard-address", _ANY_LOOPBACK_PORT),
+                        *(setting("worker-extra-args") or setting("extra") or []),
+                    ],
+                    scheduler_cls=AttendanceScheduler,
+                    scheduler_options=scheduler,
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"jobqueue.{name}: cannot use these settings: {error}") from error
+        yield cluster
 
 
-def submit_jobs(cluster: Any) -> None:
-    jobs = _jobs()
-    if isinstance(jobs, tuple):
-        cluster.adapt(minimum_jobs=jobs[0], maximum_jobs=jobs[1])
-    else:
-        cluster.scale(jobs=jobs)
+@contextmanager
+def _private_folder(configured: str | None) -> Iterator[Path]:
+    """For the jobs' keys and logs, where the nodes can see it."""
+    if configured:
+        parent = Path(os.path.expandvars(configured)).expanduser().absolute()
+    else:  # dask-jobqueue puts paths into its scripts unquoted
+        here = str(Path.cwd())
+        parent = Path(
+            here if shlex.quote(here) == here and os.access(here, os.W_OK) else Path.home()
+        )
+    try:
+        folder = tempfile.TemporaryDirectory(
+            prefix=".nlsweep-jobs-", dir=parent, ignore_cleanup_errors=True
+        )
+    except OSError as error:
+        raise InputError(
+            f"cannot keep the jobs' keys and logs in {parent}: {error.strerror}; "
+            "set jobqueue's shared-temp-directory to a folder that the nodes can see"
+        ) from error
+    with folder as path:
+        yield Path(path)

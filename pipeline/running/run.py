@@ -3,8 +3,6 @@
 import contextlib
 import csv
 import json
-import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -29,6 +27,7 @@ from .backlog import Batch, batches
 from .dispatch import in_this_process, on_cluster
 from .needs import unsolved
 from .recording import Recorder
+from .signals import interrupts_put_off
 
 Progress = Callable[[int, int], None]
 
@@ -126,22 +125,14 @@ def _between_slices(checkpoint: Callable[[], None]) -> None:
 @contextlib.contextmanager
 def _writing(path: Path) -> Iterator[None]:
     """Put off Ctrl-C and SIGTERM until the write is whole, and explain a disk's refusal."""
-    caught: list[int] = []
-    on_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
-    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
     try:
-        yield
+        with interrupts_put_off():
+            yield
     except OSError as error:
         raise OSError(
             f"cannot write to {path}: {error.strerror or error}; make room or allow writing, "
             "then run the sweep again to resume"
         ) from error
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for received in caught[:1]:
-            signal.raise_signal(received)
 
 
 def _published(sweep: Sweep) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Schedulers and workers that were started apart, and batch queues. All on loopback."""
+"""Schedulers and workers that were started apart, and the settings of Dask. All on loopback."""
 
 import contextlib
 import json
@@ -7,12 +7,17 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 
 import dask
 import pytest
+from distributed import Client
 from sweep_tools import assert_same_numbers, command, done, run, start, study, wait_until, written
 
 from nlsweep.pipeline import open_results
+from nlsweep.pipeline.running.cluster import connect
+from nlsweep.pipeline.running.dask_settings import read_settings
 
 SMALL = study({"theta": [0.3, 0.5], "cells": [40, 80]}, reference={"cells": 320})
 
@@ -57,7 +62,8 @@ def test_workers_join_and_leave_and_never_see_the_files(tmp_path):
         Cluster(tmp_path) as cluster,
         start("run", sweep, "-o", store, "--scheduler", cluster.file) as process,
     ):
-        wait_until((store / "zarr.json").exists)
+        address = json.loads(cluster.file.read_text())["address"]
+        assert address in next(line for line in process.stderr if "waiting for a worker" in line)
         (tmp_path / "rho.csv").unlink()
         first = cluster.worker()
         wait_until(lambda: done(store) > 0)
@@ -66,6 +72,82 @@ def test_workers_join_and_leave_and_never_see_the_files(tmp_path):
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
     assert_same_numbers(expected, open_results(store))
+
+
+def test_a_lost_scheduler_ends_the_run(tmp_path):
+    with (
+        Cluster(tmp_path) as cluster,
+        start(
+            "run", written(tmp_path, SMALL), "--scheduler", cluster.file, cwd=tmp_path
+        ) as process,
+    ):
+        assert any("waiting for a worker" in line for line in process.stderr)
+        cluster.close()
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "the scheduler was lost" in errors
+    assert "Traceback" not in errors
+
+
+def test_a_stopped_run_frees_its_worker_through_dasks_private_worker_state(tmp_path):
+    """on_worker.py learns from `worker.state.tasks[key].state` that its task is cancelled."""
+
+    def states(dask_worker):
+        return [task.state for task in dask_worker.state.tasks.values()]
+
+    sweep = written(tmp_path, study({}, {"cells": 1000, "t_end": 3e4}))
+    with (
+        Cluster(tmp_path) as cluster,
+        Client(scheduler_file=str(cluster.file)) as client,
+        start("run", sweep, "--scheduler", cluster.file, cwd=tmp_path) as process,
+    ):
+        cluster.worker()
+        try:
+            wait_until(lambda: list(client.run(states).values()) == [["executing"]])
+        finally:
+            process.terminate()
+        assert process.wait(60) == 130
+        wait_until(lambda: list(client.run(states).values()) == [[]])
+
+
+@contextlib.contextmanager
+def slow_link(port, bytes_a_second, sent):
+    """Another port for `port`. Its replies come slowly, and their sizes are added to `sent`."""
+
+    def forward(source, sink, is_reply):
+        with contextlib.suppress(OSError), source:
+            while block := source.recv(50_000):
+                sink.sendall(block)
+                if is_reply:
+                    sent.append(len(block))
+                    time.sleep(len(block) / bytes_a_second)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
+
+    def accept():
+        with contextlib.suppress(OSError):
+            while True:
+                near, far = listener.accept()[0], socket.create_connection(("127.0.0.1", port))
+                for ends in ((near, far, False), (far, near, True)):
+                    threading.Thread(target=forward, args=ends, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield listener.getsockname()[1]
+        listener.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_large_result_crosses_a_slow_link_once(tmp_path):
+    times = [n * 1e-5 for n in range(1, 100)]
+    sweep, sent = written(tmp_path, study({}, {"cells": 10_000, "t_end": 1e-3, "times": times})), []
+    with Cluster(tmp_path) as cluster:
+        cluster.worker()
+        port = int(json.loads(cluster.file.read_text())["address"].rpartition(":")[2])
+        with slow_link(port, 10e6 / 8, sent) as near:
+            address = f"tcp://127.0.0.1:{near}"
+            code, summary, errors = command("run", sweep, "--scheduler", address, cwd=tmp_path)
+    assert (code, summary) == (0, "study.zarr: 1 done\n"), errors
+    assert 8e6 < sum(sent) < 9e6
 
 
 def test_a_solve_outlasts_the_worker_time_out(tmp_path):
@@ -136,30 +218,6 @@ def test_tls_settings_are_honoured(tmp_path):
     assert (code, summary) == (0, "study.zarr: 4 done\n"), errors
 
 
-@pytest.mark.parametrize(
-    ("queue", "line"),
-    [("slurm", "#SBATCH -p night"), ("pbs", "#PBS -q night"), ("sge", "#$ -q night")],
-)
-@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-def test_job_scripts(queue, line):
-    import dask_jobqueue  # noqa: F401 (it sets its defaults)
-
-    from nlsweep.pipeline.running.queues import queue_cluster
-
-    job = {
-        "cores": 4,
-        "memory": "8GB",
-        "queue": "night",
-        "scheduler-options": {"host": "127.0.0.1"},
-    }
-    settings = {f"jobqueue.{queue}.{key}": value for key, value in job.items()}
-    with dask.config.set(settings | {"nlsweep.queue": queue}), queue_cluster() as cluster:
-        script = cluster.job_script()
-    assert line in script
-    assert "--nthreads 1" in script
-    assert "--nworkers 4" in script
-
-
 @pytest.mark.parametrize("jobs", [1, [0, 2]])
 def test_jobqueues_local_cluster_fixed_and_adaptive(tmp_path, jobs):
     job = {
@@ -174,8 +232,6 @@ def test_jobqueues_local_cluster_fixed_and_adaptive(tmp_path, jobs):
 
 
 def test_the_local_clusters_monitors_are_quiet_unless_configured(tmp_path):
-    from nlsweep.pipeline.running.cluster import connect
-
     file = written(tmp_path, {"distributed": {"worker": {"profile": {"enabled": True}}}})
     keys = ["worker.profile.enabled", "admin.tick.interval", "admin.system-monitor.gil.enabled"]
     with (
@@ -184,3 +240,18 @@ def test_the_local_clusters_monitors_are_quiet_unless_configured(tmp_path):
     ):
         found = [client.submit(dask.config.get, f"distributed.{key}").result() for key in keys]
     assert found == [True, "70ms", False]
+
+
+def test_the_configuration_means_what_it_means_to_dask(tmp_path):
+    file = tmp_path / "dask.yaml"
+    file.write_text(
+        "a: {work-stealing: no, on: On, octal: 010, text: 1e3, clock: 1:30, x: 1, x: 2}"
+    )
+    (theirs,) = dask.config.collect_yaml([file])
+    assert read_settings(file) == {f"a.{key}": value for key, value in theirs["a"].items()}
+    assert read_settings(file)["a.work-stealing"] is False
+
+
+def test_an_unquoted_walltime_stays_a_time(tmp_path):
+    (tmp_path / "dask.yaml").write_text("a: {walltime: 10:00:00}\nb: {walltime: 90}")
+    assert read_settings(tmp_path / "dask.yaml") == {"a.walltime": "10:00:00", "b.walltime": 90}

@@ -1,0 +1,60 @@
+"""dask_config.yaml as settings for Dask, and our defaults that give way to the user's."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dask.config
+import yaml
+
+from nlsweep.solver.errors import InputError
+
+DEFAULT_CONFIG = Path("dask_config.yaml")
+
+
+def read_settings(source: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """With Dask's own parser, to which `no` is false."""
+    if source is None and not DEFAULT_CONFIG.is_file():
+        return {}
+    path = DEFAULT_CONFIG if source is None else Path(source).expanduser()
+    try:
+        contents = yaml.load(path.read_text(encoding="utf-8"), _SafeLoader) or {}
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: cannot read this Dask configuration: {error}") from error
+    if not isinstance(contents, dict):
+        raise InputError(f"{path}: a Dask configuration is a mapping; write `key: value` lines")
+    return dict(_leaves(contents))
+
+
+class _SafeLoader(yaml.SafeLoader):
+    """Keeps `walltime: 10:00:00` as text. As 36000, SLURM would take it for minutes."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        for key, value in node.value:
+            if key.value == "walltime" and ":" in value.value:
+                value.tag = self.DEFAULT_SCALAR_TAG
+        return super().construct_mapping(node, deep)
+
+
+def _leaves(section: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys, since setting a whole section would drop Dask's defaults in it."""
+    for key, value in section.items():
+        name = f"{prefix}{key}"
+        if name in ("logging", "distributed.logging"):  # its keys hold dots themselves
+            yield name, value
+        elif isinstance(value, dict):
+            yield from _leaves(value, f"{name}.")
+        elif value is not None or not isinstance(dask.config.get(name, {}), dict):
+            yield name, value
+
+
+def unless_configured(ours: dict[str, Any], from_file: dict[str, Any]) -> dict[str, Any]:
+    """Those of our settings that the user has left at Dask's defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in ours.items()
+        if key not in from_file
+        and dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+    }

@@ -1,0 +1,54 @@
+"""Ctrl-C and its kin, kept from leaving anything half done."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from multiprocessing import resource_tracker
+
+# A lost connection to the login node sends SIGHUP. Windows has none.
+_TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@contextmanager
+def _handled(numbers: Iterable[int], handle: Callable[[int], object]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        numbers = ()
+    before = {n: signal.signal(n, lambda number, _: handle(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def interrupts_put_off() -> Iterator[None]:
+    caught: list[int] = []
+    try:
+        with _handled([signal.SIGINT, *_TERMINATIONS], caught.append):
+            yield
+    finally:
+        for received in caught[:1]:
+            signal.raise_signal(received)
+
+
+def termination_unwinding() -> AbstractContextManager[None]:
+    """Signals that would end the process on the spot let it clean up first."""
+    fatal = [number for number in _TERMINATIONS if signal.getsignal(number) is signal.SIG_DFL]
+    return _handled(fatal, lambda number: sys.exit(128 + number))
+
+
+@contextmanager
+def interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches all of a terminal's processes. Those started in here do not hear it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # which would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
