@@ -17,7 +17,7 @@ import typer
 from typer import Argument, Option
 
 from .bundled import bundled_sweeps, description, find_sweep
-from .result_commands import best, plot, table, warn_of_doubts
+from .result_commands import Store, best, plot, table, warn_of_doubts
 from .result_commands import report as report_command
 from .spelled_out import SPELL_OUT
 from .sweep.names import STATUSES
@@ -44,7 +44,7 @@ app = typer.Typer(
 def run(
     sweep: Annotated[str, Argument(help="A sweep file, or a bundled sweep's name.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The store.", show_default="NAME.zarr")
+        str | None, Option("--output", "-o", help="The store.", show_default="NAME.zarr")
     ] = None,
     workers: Annotated[
         int | None, Option(min=1, help="Local processes.", show_default="one a CPU")
@@ -64,6 +64,7 @@ def run(
     from nlsweep.solver.errors import InputError
 
     from . import load_sweep
+    from .store.files import writable_path
 
     if (workers is not None) + (scheduler is not None) + serial > 1:
         raise InputError("give only one of --workers, --scheduler and --serial")
@@ -72,7 +73,7 @@ def run(
     loaded = load_sweep(sweep)
     if output is None and Path(loaded.name).name != loaded.name:
         raise InputError(f"the sweep's name {loaded.name!r} is no file name; give -o STORE")
-    store = (output or Path(f"{loaded.name}.zarr")).expanduser()
+    store = writable_path(output or Path(f"{loaded.name}.zarr"))
     if dry_run:
         _print_estimate(loaded, store, overwrite)
         return
@@ -111,7 +112,7 @@ def _print_estimate(sweep: "Sweep", store: Path, overwrite: bool) -> None:
 
 
 @app.command()
-def status(store: Annotated[Path, Argument(help="A sweep's store.")]) -> None:
+def status(store: Store) -> None:
     """Count a store's cases, and list those that diverged or failed."""
     from . import open_results
     from .analysis.faults import doubtful_solutions
@@ -151,7 +152,7 @@ def new(
     typer.echo(path)
 
 
-def _summarise(store: Path, results: "xr.Dataset") -> None:
+def _summarise(store: Path | str, results: "xr.Dataset") -> None:
     """Print the state of the planned cases, and exit with 1 if any failed."""
     import numpy as np
 

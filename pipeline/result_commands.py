@@ -10,7 +10,7 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     import xarray as xr
 
-Store = Annotated[Path, Argument(help="A sweep's store.")]
+Store = Annotated[str, Argument(help="A sweep's store: a path or an fsspec URL.")]
 Where = Annotated[list[str] | None, Option(help="NAME=LABEL; may be repeated.")]
 Norm = Annotated[str, Option(help="l1, l2 or linf.")]
 Output = Annotated[Path, Option("--output", "-o")]
@@ -25,7 +25,7 @@ def warn_of_doubts(results: "xr.Dataset") -> None:
         warnings.warn(doubt, NlsweepWarning, stacklevel=2)
 
 
-def _selected(store: Path, conditions: list[str] | None) -> "xr.Dataset":
+def _selected(store: str, conditions: list[str] | None) -> "xr.Dataset":
     from .analysis.selection import where
     from .store.reading import open_results
 

@@ -12,3 +12,12 @@ def bundled(tmp_path_factory):
     return functools.cache(
         lambda name: run_sweep(load_sweep(name), folder / f"{name}.zarr", serial=True)
     )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: runs only with `pytest -m slow`")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and "slow" not in item.config.getoption("markexpr"):
+        pytest.skip("slow; run it with `pytest -m slow`")

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,16 @@ def assert_same_numbers(one, other):
 
 def profiles(store, cells):
     return xr.open_zarr(store, group=f"profiles/cells_{cells}").rho.load()
+
+
+def save(dataset, store, **options):
+    """As a user would, without Zarr's notices about consolidation and foreign files."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata|Object at .* is not recognized")
+        dataset.to_zarr(store, **options)
+
+
+def files_of(store):
+    """The contents of each file, but for the lock."""
+    files = (file for file in store.rglob("*") if file.is_file() and file.name != "lock")
+    return {file.relative_to(store).as_posix(): file.read_bytes() for file in sorted(files)}

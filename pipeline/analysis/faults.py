@@ -5,10 +5,13 @@ from collections import defaultdict
 import numpy as np
 import xarray as xr
 
-from ..store.reading import reference_results
+from nlsweep.solver.errors import InputError
+
+from ..store.datasets import stored_name
+from ..store.reading import case_numbers
 from ..sweep.names import DIVERGED, STATUSES
 from ..sweep.spelling import spelled
-from .selection import dimensions, variable
+from .selection import dimensions
 
 
 def _labels(results: xr.Dataset, index: int) -> str:
@@ -23,7 +26,10 @@ def _references_of(results: xr.Dataset) -> xr.Dataset | None:
     """Those that these cases are measured against."""
     if results.attrs["errors_from"] != "reference" or "store" not in results.attrs:
         return None
-    references = reference_results(results.attrs["store"])
+    try:
+        references = case_numbers(results.attrs["store"], references=True)
+    except InputError:  # the results have outlived their store
+        return None
     if references is None:
         return None
     shared = [name for name in dimensions(references) if name in results.coords]
@@ -46,7 +52,7 @@ def faulty_references(results: xr.Dataset) -> list[str]:
 
 
 def _kinds_of_doubt(results: xr.Dataset, noun: str) -> list[str]:
-    texts = variable(results, "warning").to_numpy().ravel()
+    texts = results[stored_name(results, "warning")].to_numpy().ravel()
     by_kind: dict[str, dict[int, str]] = defaultdict(dict)
     for index in np.flatnonzero(texts != "").tolist():
         for doubt in texts[index].splitlines():

@@ -18,15 +18,35 @@ def dimensions(results: xr.Dataset) -> list[str]:
     return [str(name) for name in results["status"].dims]
 
 
-def variable(results: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable by its own name, also where it gave way to a swept constant's."""
-    stored = json.loads(results.attrs["sweep"])["axes"]
-    return results[free_name(name, [swept for axis in stored for swept in axis["values"]])]
+def coordinate(results: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in results:
+        raise InputError(f"these results have lost their '{name}'; select without drop=True")
+    return results[name]
+
+
+def swept_together(results: xr.Dataset) -> dict[str, list[str]]:
+    """The parameters and constants that each of the sweep's axes sets."""
+    axes = json.loads(results.attrs["sweep"])["axes"]
+    return {axis["name"]: list(axis["values"]) for axis in axes}
 
 
 def counts(results: xr.Dataset) -> xr.DataArray:
     """The number of cells, also where the axis of cells has names for labels."""
-    return results["cells_value" if "cells_value" in results.coords else "cells"]
+    if coordinate(results, "cells").dtype.kind in "if":
+        return results["cells"]
+    swept = [name for names in swept_together(results).values() for name in names]
+    return coordinate(results, free_name("cells_value", swept))
+
+
+def check_distinct(results: xr.Dataset) -> None:
+    """Rows and lines are known by their labels."""
+    for name in dimensions(results):
+        labels = results.indexes[name]
+        if labels.has_duplicates:
+            raise InputError(
+                f"{name} has the label {spelled(labels[labels.duplicated()][0])} twice; keep one, "
+                "or concatenate along a new dimension"
+            )
 
 
 def _matches(name: str, labels: Any, typed: str) -> Any:
@@ -67,8 +87,7 @@ def where(results: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
 
 def with_companions(results: xr.Dataset, axes: Iterable[str]) -> list[str]:
     """Each axis, and after a zipped or sampled one the parameters that its labels do not tell."""
-    stored = json.loads(results.attrs["sweep"])["axes"]
-    beside = {axis["name"]: list(axis["values"]) for axis in stored if axis["name"] != "case"}
+    beside = swept_together(results) | {"case": []}
     names = (n for axis in axes for n in (axis, *beside.get(axis, ())) if n == axis or n in results)
     return list(dict.fromkeys(names))
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from nlsweep.solver.execution import KERNEL_MASS_TOLERANCE
 
+from ..store.datasets import as_results
 from ..sweep.names import DONE, PENDING
 from .faults import doubtful_solutions
 from .selection import counts
@@ -17,6 +18,7 @@ _REFERENCE_SHARE = 0.1
 
 def trust_warnings(results: xr.Dataset) -> list[str]:
     """A line for each kind of doubt, with the number of cases that it touches."""
+    results = as_results(results)
     done, error = results["status"] == DONE, results["l1_error"]
     unresolved = abs(results["kernel_mass"] - 1) > KERNEL_MASS_TOLERANCE
     doubts = {

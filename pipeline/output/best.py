@@ -1,29 +1,29 @@
 """The cheapest way to an error, in words."""
 
-import json
-
 import xarray as xr
 
 from nlsweep.solver.inputs import PARAMETERS
 
 from ..analysis.convergence import errors, pareto_front
-from ..analysis.selection import caption, dimensions, slices, with_companions
+from ..analysis.selection import caption, dimensions, slices, swept_together, with_companions
+from ..store.datasets import as_results
 
 
 def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
     # Problems do not compete: an easier one is not a cheaper setting.
+    results = as_results(results)
+    swept = swept_together(results)
     problems = [
-        axis["name"]
-        for axis in json.loads(results.attrs["sweep"])["axes"]
-        if axis["name"] in results.dims
-        and any(name not in PARAMETERS or PARAMETERS[name].is_problem for name in axis["values"])
+        axis
+        for axis in dimensions(results)
+        if any(n not in PARAMETERS or PARAMETERS[n].is_problem for n in swept.get(axis, [axis]))
     ]
     paragraphs = []
     for problem, part in slices(results, problems):
         front, lines, cheapest = pareto_front(part, norm), [], None
         names = with_companions(part, dimensions(part))
-        for rank in range(front.sizes["rank"]):
-            case = front.isel(rank=rank)
+        for rank in range(front["status"].size):
+            case = front.isel(dict.fromkeys(dimensions(front), rank))
             settings = caption({name: case[name].item() for name in names}) or "this case"
             found = float(errors(case, norm))
             cheapest = cheapest or (settings if found <= error else None)

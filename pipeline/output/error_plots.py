@@ -10,7 +10,8 @@ from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.inputs import SCHEMES
 
 from ..analysis.convergence import errors
-from ..analysis.selection import dimensions
+from ..analysis.selection import coordinate, dimensions
+from ..store.datasets import as_results
 from ..sweep.names import DIVERGED, NORMS
 from ..sweep.spelling import spelled
 from .layout import Layout, Panels, fixed_or_chosen, literal
@@ -24,8 +25,8 @@ def _error_label(results: xr.Dataset, norm: str) -> str:
 
 def _curves(results: xr.Dataset, axes: Panels, norm: str, along: str, x: str, label: str) -> Figure:
     error_label = _error_label(results, norm)
-    meshes = results["dx" if along == "cells" else along]
-    layout = Layout(results, [str(name) for name in results[along].dims])
+    meshes = coordinate(results, "dx" if along == "cells" else along)
+    layout = Layout(results, [str(name) for name in coordinate(results, along).dims])
     for (panel,), part in layout.draw(axes):
         drawn, guides = set(), {}
         for series, style in layout.series(part):
@@ -65,6 +66,7 @@ def plot_convergence(
     results: xr.Dataset, axes: Panels = None, *, norm: str = "l1", x: str = "dx"
 ) -> Figure:
     """Error against the mesh size, with slope guides, or against another numeric axis."""
+    results = as_results(results)
     numeric = [str(n) for n, c in results.coords.items() if c.ndim and c.dtype.kind in "if"]
     if x not in numeric:
         remedy = f"with --x, {suggest(x, numeric)}" if numeric else "sweep over cells"
@@ -74,11 +76,12 @@ def plot_convergence(
 
 def plot_efficiency(results: xr.Dataset, axes: Panels = None, *, norm: str = "l1") -> Figure:
     """Error against CPU time."""
-    return _curves(results, axes, norm, "cells", "cpu_time", "CPU time (s)")
+    return _curves(as_results(results), axes, norm, "cells", "cpu_time", "CPU time (s)")
 
 
 def plot_heatmap(results: xr.Dataset, axes: Panels = None, *, norm: str = "l1") -> Figure:
     """Error over θ and α, with the cases that broke the bound or diverged marked."""
+    results = as_results(results)
     if not {"theta", "alpha"} <= set(dimensions(results)):
         raise InputError("a heat map needs the axes theta and alpha; sweep over both")
     label, layout = _error_label(results, norm), Layout(results, ["theta", "alpha"], lines=False)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.inputs import SCHEMES
 
-from ..analysis.selection import caption, dimensions, slices, with_companions
+from ..analysis.selection import caption, check_distinct, dimensions, slices, with_companions
 from ..sweep.spelling import spelled
 
 Panels = Axes | Sequence[Axes] | None
@@ -60,6 +60,7 @@ class Layout:
     def __init__(
         self, results: xr.Dataset, plotted: Sequence[str], lines: bool = True, columns: int = 1
     ) -> None:
+        check_distinct(results)
         self.results, self.columns = results, columns
         free = [n for n in dimensions(results) if n not in plotted and results.sizes[n] > 1]
         self.single = [n for n in dimensions(results) if n not in (*plotted, *free)]

@@ -14,6 +14,7 @@ from nlsweep.solver.errors import InputError, NlsweepWarning
 from ..analysis.faults import faulty_cases, faulty_references
 from ..analysis.selection import caption
 from ..analysis.trust import trust_warnings
+from ..store.datasets import as_results
 from ..sweep.spelling import spelled
 from ..sweep.sweep import Sweep
 from .figures import KINDS, save
@@ -42,6 +43,7 @@ def _remove_outdated(figure: Path, earlier_page: bytes) -> None:
 
 
 def write_report(results: xr.Dataset, folder: Path) -> Path:
+    results = as_results(results)
     folder.mkdir(parents=True, exist_ok=True)
     figures, left_out, index = {}, {}, folder / "index.html"
     earlier = index.read_bytes() if index.is_file() else b""

@@ -1,8 +1,5 @@
 """Figures of solutions, on the finest mesh among the results given."""
 
-import contextlib
-import json
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,63 +7,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.execution import centres, exact_solution
-from nlsweep.solver.inputs import Case
 
-from ..analysis.selection import counts
-from ..store.reading import open_profiles, open_references
-from ..sweep.grid import Grid
-from ..sweep.names import DONE
-from ..sweep.sweep import Sweep
+from ..analysis.selection import coordinate
 from .layout import Layout, Panels
-
-_EXACT_POINTS = 2000
-
-
-class _Solutions:
-    def __init__(self, results: xr.Dataset) -> None:
-        if "store" not in results.attrs:
-            raise InputError("these results do not say where their solutions are; use open_results")
-        finished = results["status"] == DONE
-        if not finished.any():
-            raise InputError("none of these cases is finished; run the sweep first")
-        if "cells" in results.dims:
-            finest = counts(results).where(finished.any(set(finished.dims) - {"cells"}))
-            results = results.isel(cells=[int(np.nanargmax(finest))])
-        self.results, self.store = results, results.attrs["store"]
-        self.sweep = Sweep.from_json(json.loads(results.attrs["sweep"]))
-        self._groups: dict[tuple[Any, int], xr.Dataset] = {}
-
-    def _pick(self, opener: Any, cells: int, case: xr.Dataset) -> xr.Dataset:
-        if (opener, cells) not in self._groups:
-            self._groups[opener, cells] = opener(self.store, cells)
-        group = self._groups[opener, cells]
-        labels = {d: case[d].item() for d in group["rho"].dims if d not in ("time", "x")}
-        found = group.sel(labels).load().dropna("time", subset=["rho"])
-        return found.assign_coords(x=found["position"]) if "position" in found.coords else found
-
-    def of(self, case: xr.Dataset) -> xr.Dataset | None:
-        if case["status"] == DONE:
-            found = self._pick(open_profiles, int(counts(case)), case)
-            return found if found.sizes["time"] else None
-        return None
-
-    def parameters(self, case: xr.Dataset) -> Case:
-        grid = self.sweep.grid
-        return Grid(
-            grid.fixed, [a.taken([a.labels.index(case[a.name].item())]) for a in grid.axes]
-        ).case(0)
-
-    def reference(self, case: xr.Dataset) -> xr.DataArray | None:
-        """Its density at the end."""
-        with contextlib.suppress(InputError):
-            if self.sweep.exact:
-                fine = replace(self.parameters(case), cells=_EXACT_POINTS, sampling="point")
-                x = centres(fine.domain, fine.cells)
-                return xr.DataArray(exact_solution(self.sweep.exact, fine), {"x": x})
-            if case["reference_cells"] > 0 and case["l1_error"] >= 0:
-                return self._pick(open_references, int(case["reference_cells"]), case)["rho"][-1]
-        return None
+from .solutions import Solutions
 
 
 def _need_times(solution: xr.Dataset) -> None:
@@ -76,7 +20,7 @@ def _need_times(solution: xr.Dataset) -> None:
 
 def plot_profiles(results: xr.Dataset, axes: Panels = None) -> Figure:
     """The density at the end, with the initial data and the reference."""
-    solutions = _Solutions(results)
+    solutions = Solutions(results)
     layout = Layout(solutions.results, [])
     for (panel,), part in layout.draw(axes):
         drawn = set()
@@ -109,7 +53,7 @@ def plot_profiles(results: xr.Dataset, axes: Panels = None) -> Figure:
 
 def plot_spacetime(results: xr.Dataset, axes: Panels = None) -> Figure:
     """The density over x and the output times."""
-    solutions = _Solutions(results)
+    solutions = Solutions(results)
     layout = Layout(solutions.results, [], lines=False)
     span = {
         "vmin": float(solutions.results["rho_min"].min()),
@@ -133,7 +77,7 @@ def plot_spacetime(results: xr.Dataset, axes: Panels = None) -> Figure:
 
 def plot_diagnostics(results: xr.Dataset, axes: Panels = None) -> Figure:
     """Mass, range and total variation over the output times."""
-    solutions = _Solutions(results)
+    solutions = Solutions(results)
     layout = Layout(solutions.results, [], columns=3)
     for (mass, extremes, variation), part in layout.draw(axes):
         for case, style in layout.series(part):
@@ -143,7 +87,11 @@ def plot_diagnostics(results: xr.Dataset, axes: Panels = None) -> Figure:
             t, rho = solution["time"], solution["rho"].to_numpy()
             style |= {"markevery": 0.15}
             # Rounded, or the axis would magnify round-off into a trend.
-            mass.plot(t, [float(f"{m:.10g}") for m in float(case["dx"]) * rho.sum(axis=1)], **style)
+            mass.plot(
+                t,
+                [float(f"{m:.10g}") for m in float(coordinate(case, "dx")) * rho.sum(axis=1)],
+                **style,
+            )
             extremes.plot(t, np.c_[rho.min(axis=1), rho.max(axis=1)], **style)
             periodic = "periodic" in solutions.parameters(case).boundary
             around = rho[:, :1] if periodic else rho[:, -1:]

@@ -13,7 +13,8 @@ from nlsweep.solver.errors import InputError, suggest
 from nlsweep.solver.inputs import plain as in_ascii
 
 from ..analysis.convergence import errors
-from ..analysis.selection import caption, dimensions, with_companions
+from ..analysis.selection import caption, check_distinct, coordinate, dimensions, with_companions
+from ..store.datasets import as_results, spread
 from ..sweep.names import DONE, NORMS, STATUSES
 from ..sweep.spelling import spelled
 
@@ -37,9 +38,8 @@ def records(results: xr.Dataset, norm: str) -> list[Record]:
     axes = dimensions(results)
     columns = [*dict.fromkeys([*axes, "cells"]), "dx", str(errors(results, norm).name)]
     columns += [f"{norm}_order", "cpu_time", "status", *with_companions(results, axes)]
-    flat = {
-        n: results[n].broadcast_like(results["status"]).to_numpy().ravel().tolist() for n in columns
-    }
+    sizes = dict(results["status"].sizes)
+    flat = {n: spread(coordinate(results, n).variable, sizes).ravel().tolist() for n in columns}
     rows = [dict(zip(flat, row, strict=True)) for row in zip(*flat.values(), strict=True)]
     published = json.loads(results.attrs.get("published", "[]")) if norm == "l1" else []
     for row in rows:
@@ -58,6 +58,7 @@ def heading(results: xr.Dataset, norm: str) -> str:
 
 
 def blocks(results: xr.Dataset, norm: str) -> list[Block]:
+    check_distinct(results)
     axes = dimensions(results)
     preferred = ["cells", "case", "sample", *reversed(axes)]
     down = next((name for name in preferred if name in axes and name != "scheme"), "cells")
@@ -71,7 +72,10 @@ def blocks(results: xr.Dataset, norm: str) -> list[Block]:
     schemes = results[across].to_numpy().tolist() if across else ["error"]
     made = []
     for title, rows in grouped.items():
-        printed = any("published" in record for row in rows.values() for record in row.values())
+        # A swept constant may have this name too, but not in a sweep with published errors.
+        printed = "published" in results.attrs and any(
+            "published" in record for row in rows.values() for record in row.values()
+        )
         table = [[*leading, *(w for s in schemes for w in (s, *["published"] * printed, "order"))]]
         for label in results[down].to_numpy().ravel().tolist():
             if label in rows:
@@ -170,6 +174,7 @@ def format_table(results: xr.Dataset, form: str = "text", norm: str = "l1") -> s
     if form not in _FORMATS:
         raise InputError(f"unknown format '{form}'; {suggest(form, _FORMATS)}")
     errors(results, norm)
+    results = as_results(results)
     if not results["planned"].any():
         raise InputError("all of these cases are excluded; select others")
     return _FORMATS[form](results, norm)

@@ -10,7 +10,7 @@ from ..store.profiles import Mesh
 from ..store.store import Store
 from ..sweep.grid import Indices, Mask, firsts, numbered
 from ..sweep.names import DONE, ERRORS, ORDERS
-from .needs import awaiting_errors
+from .remaining import awaiting_errors
 
 
 class Comparer:
@@ -21,7 +21,7 @@ class Comparer:
 
     def can_compare(self, cases: Indices) -> Mask:
         targets = self.sweep.targets[cases]
-        at_hand = (targets >= 0) & self.store.sheets[-1].has_profile[targets]
+        at_hand = (targets >= 0) & self.store.case_sets[-1].has_profile[targets]
         return at_hand | (self.sweep.exact is not None)
 
     def compare(self, mesh: Mesh, cases: Indices, rows: Array) -> None:
@@ -40,27 +40,27 @@ class Comparer:
                     self.table.set("message", cases[kinds == kind], f"exact solution: {error}")
         else:
             samplings, wanted = grid.values("sampling", cases[leaders]), targets[leaders]
-            for fine, found, data in self.store.sheets[-1].profiles.read(np.unique(wanted)):
-                finals = dict(zip(found.tolist(), fine.finals(found, data), strict=True))
+            for fine, found, solutions in self.store.case_sets[-1].profiles.read(np.unique(wanted)):
+                finals = dict(zip(found.tolist(), fine.finals(found, solutions), strict=True))
                 for kind in np.flatnonzero(np.isin(wanted, found)).tolist():
                     truths[kind] = transfer(finals[wanted[kind]], mesh.cells, samplings[kind])
         norms = error_norms(mesh.finals(cases, rows) - truths[kinds], self.dx[cases])
-        for name, values in zip(ERRORS, norms, strict=True):
-            self.table.set(name, cases, values)
+        for name, errors in zip(ERRORS, norms, strict=True):
+            self.table.set(name, cases, errors)
 
     def catch_up(self) -> None:
         """Measure the cases whose reference came after them, and bring the orders up to date."""
-        sheet, table, references = self.store.cases, self.table, self.store.references
-        late = np.flatnonzero(awaiting_errors(self.store) & sheet.has_profile)
-        for mesh, found, rows in sheet.profiles.read(late[self.can_compare(late)]):
+        case_set, table, references = self.store.cases, self.table, self.store.references
+        late = np.flatnonzero(awaiting_errors(self.store) & case_set.has_profile)
+        for mesh, found, rows in case_set.profiles.read(late[self.can_compare(late)]):
             self.compare(mesh, found, rows)
         coarse, fine = self.refinements
         for error, order in zip(ERRORS, ORDERS, strict=True):
             with np.errstate(all="ignore"):
                 gain = np.log(table[error][coarse] / table[error][fine])
-                orders = np.full(sheet.grid.size, np.nan)
+                orders = np.full(case_set.grid.size, np.nan)
                 orders[fine] = gain / np.log(self.dx[coarse] / self.dx[fine])
-            table.set(order, sheet.grid.all(), np.where(np.isfinite(orders), orders, np.nan))
+            table.set(order, case_set.grid.all(), np.where(np.isfinite(orders), orders, np.nan))
         if references:
             done = np.flatnonzero(table["status"] == DONE)
             targets = self.sweep.targets[done]

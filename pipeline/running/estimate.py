@@ -9,7 +9,7 @@ from nlsweep.solver.errors import InputError
 from nlsweep.solver.execution import WITHOUT_EFFECT_ON_STEPS, Plan
 
 from ..store.merging import merge
-from ..store.store import existing
+from ..store.opening import existing
 from ..store.table import NUMBERS
 from ..sweep.grid import Grid, Indices, Mask, firsts
 from ..sweep.names import DIVERGED, DONE

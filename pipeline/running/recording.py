@@ -7,12 +7,13 @@ import numpy as np
 
 from nlsweep.solver.inputs import Array, output_times
 
+from ..store.folder import WAITING
 from ..store.profiles import Mesh
-from ..store.store import COMPARED, Sheet, Store
+from ..store.store import COMPARED, CaseSet, Store
 from ..sweep.grid import Indices, firsts
 from ..sweep.names import DIVERGED, DONE, FAILED
 from .comparing import Comparer
-from .needs import awaiting_errors
+from .remaining import awaiting_errors
 from .worker import REPORTED, Outcome
 
 _FLUSH_SECONDS = 1.5
@@ -20,13 +21,13 @@ _FLUSH_BYTES = 24e6
 
 
 class Twins:
-    """A sheet's unsolved cases, in groups that must give equal results."""
+    """A set's unsolved cases, in groups that must give equal results."""
 
-    def __init__(self, sheet: Sheet, unsolved: Indices) -> None:
-        self.runs = sheet.grid.runs(sheet.grid.all())
-        status = sheet.table["status"]
-        finished = np.flatnonzero(sheet.has_profile | (status == DIVERGED))
-        donors = np.full(sheet.grid.size, -1)
+    def __init__(self, case_set: CaseSet, unsolved: Indices) -> None:
+        self.runs = case_set.grid.runs(case_set.grid.all())
+        status = case_set.table["status"]
+        finished = np.flatnonzero(case_set.has_profile | (status == DIVERGED))
+        donors = np.full(case_set.grid.size, -1)
         donors[self.runs[finished]] = finished
         found = donors[self.runs[unsolved]]
         self.copies, self.donors = unsolved[found >= 0], found[found >= 0]
@@ -49,22 +50,22 @@ class Twins:
 class Recorder:
     def __init__(self, store: Store, unsolved: list[Indices]) -> None:
         self.store, self.comparer = store, Comparer(store)
-        self.twins = [Twins(*pair) for pair in zip(store.sheets, unsolved, strict=True)]
+        self.twins = [Twins(*pair) for pair in zip(store.case_sets, unsolved, strict=True)]
         self._held: dict[tuple[int, Mesh], list[tuple[Indices, Array]]] = defaultdict(list)
         self._held_bytes, self._flushed, self._dirty = 0, time.monotonic(), True
         for number, twins in enumerate(self.twins):
             self._copy_from_donors(number, twins)
 
     def _copy_from_donors(self, number: int, twins: Twins) -> None:
-        sheet = self.store.sheets[number]
+        case_set = self.store.case_sets[number]
 
         def copy(which: Indices) -> None:
-            sheet.table.copy_from(sheet.table, twins.donors[which], twins.copies[which])
+            case_set.table.copy_from(case_set.table, twins.donors[which], twins.copies[which])
             for name in () if number else COMPARED:
-                sheet.table.set(name, twins.copies[which], np.nan)
+                case_set.table.set(name, twins.copies[which], np.nan)
 
-        copy(np.flatnonzero(~sheet.has_profile[twins.donors]))
-        for mesh, found, rows in sheet.profiles.read(np.unique(twins.donors)):
+        copy(np.flatnonzero(~case_set.has_profile[twins.donors]))
+        for mesh, found, rows in case_set.profiles.read(np.unique(twins.donors)):
             which = np.flatnonzero(np.isin(twins.donors, found))
             copy(which)
             self._hold(
@@ -78,8 +79,8 @@ class Recorder:
 
     def add(self, is_reference: bool, leaders: Indices, outcome: Outcome) -> None:
         number = int(is_reference)
-        sheet = self.store.sheets[number]
-        grid, table = sheet.grid, sheet.table
+        case_set = self.store.case_sets[number]
+        grid, table = case_set.grid, case_set.table
         cases, owners = self.twins[number].of(leaders)
         statuses = np.array(outcome.statuses, dtype=int)[owners]
         # A case that is solved again for its profile does not lose its numbers to a fault.
@@ -97,7 +98,7 @@ class Recorder:
         kinds = grid.kinds(["cells", "times", "t_end"], cases)
         for kind, first in enumerate(firsts(kinds).tolist()):
             settings, alike = grid.settings(int(cases[first])), kinds == kind
-            mesh = sheet.profiles.meshes[settings["cells"]]
+            mesh = case_set.profiles.meshes[settings["cells"]]
             places = np.searchsorted(mesh.times, output_times(settings["times"], settings["t_end"]))
             rows = np.full((alike.sum(), mesh.times.size + 1, mesh.cells), np.nan)
             rows[:, np.r_[places, -1]] = np.array(
@@ -124,15 +125,14 @@ class Recorder:
                 if "cells" not in sweep.grid.swept and not sweep.reference:
                     keep[:] = sweep.profiles
             mesh.write(cases[keep], rows if keep.all() else rows[keep])
-            self.store.sheets[number].has_profile[cases[keep]] = True
+            self.store.case_sets[number].has_profile[cases[keep]] = True
         self._held.clear()
         self.comparer.catch_up()
-        for sheet in reversed(self.store.sheets):
-            sheet.table.flush()
+        self.store.flush()
         self._held_bytes, self._flushed, self._dirty = 0, time.monotonic(), False
 
     def discard_waiting_solutions(self) -> None:
         if not self.store.sweep.profiles and not awaiting_errors(self.store).any():
-            for chunk in list(self.store.cases.profiles.folder.glob("*/*/c.*")):
+            for chunk in list((self.store.path / WAITING).glob("*/*/c.*")):
                 if chunk.parent.name in ("rho", "rho_initial"):
                     chunk.unlink()

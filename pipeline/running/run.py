@@ -16,8 +16,10 @@ from nlsweep.solver.errors import InputError
 
 from ..bundled import bundled_sweeps
 from ..store import folder
-from ..store.reading import StorePath, as_dataset
-from ..store.store import Store, open_for
+from ..store.files import StorePath, writable_path
+from ..store.opening import open_for
+from ..store.reading import results_of
+from ..store.store import Store
 from ..sweep.checking import check_functions_unchanged, outside_theory
 from ..sweep.grid import Mask
 from ..sweep.loading import load_sweep
@@ -25,8 +27,8 @@ from ..sweep.names import PENDING
 from ..sweep.sweep import Sweep
 from .backlog import Batch, batches
 from .dispatch import in_this_process, on_cluster
-from .needs import unsolved
 from .recording import Recorder
+from .remaining import unsolved
 from .signals import interrupts_put_off
 
 Progress = Callable[[int, int], None]
@@ -52,7 +54,7 @@ def run_sweep(
     from .cluster import connect
 
     cluster = (lambda: contextlib.nullcontext(client)) if client else connect
-    return run_on(sweep, Path(store).expanduser(), None if serial else cluster, overwrite, progress)
+    return run_on(sweep, writable_path(store), None if serial else cluster, overwrite, progress)
 
 
 def run_on(
@@ -78,7 +80,7 @@ def run_on(
         _solve(store, recorder, asked, cluster, progress)
         with _writing(path):
             recorder.discard_waiting_solutions()
-        return as_dataset(store.cases.table, folder.read_attributes(path) or {}, path)
+        return results_of(store, folder.read_attributes(path) or {})
 
 
 def _solve(
@@ -89,8 +91,8 @@ def _solve(
     progress: Progress | None,
 ) -> None:
     backlog = deque[Batch]()
-    for number in reversed(range(len(store.sheets))):
-        grid, leaders = store.sheets[number].grid, recorder.twins[number].leaders
+    for number in reversed(range(len(store.case_sets))):
+        grid, leaders = store.case_sets[number].grid, recorder.twins[number].leaders
         backlog += batches(Batch(grid, leaders, 1 if number else store.sweep.repeats, bool(number)))
 
     def checkpoint() -> None:

@@ -1,8 +1,8 @@
-"""Zarr arrays with checksums, and the coordinates that label them."""
+"""How Zarr arrays with checksums are laid out, and the coordinates that label them."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -10,11 +10,26 @@ from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ..sweep.grid import Axis
+from ..sweep.names import free_name
 from ..sweep.spelling import is_number, labels_for
 
 Coordinates = dict[str, tuple[list[str], NDArray[Any]]]
+Region = tuple[slice, ...]
 # What reading a damaged chunk or damaged metadata raises.
 DAMAGE = (ValueError, KeyError, RuntimeError, TypeError, FileNotFoundError)
+# xarray opens Zarr's strings as NumPy's StringDType, which it cannot fill with NaN or reduce. Those
+# that declare a missing value it opens as Python objects, which it can. Unicode gives this one to
+# no character.
+MISSING_TEXT = "\uffff"
+CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
+
+
+def empty_value(dtype: np.dtype[Any]) -> Any:
+    return {"f": np.nan, "O": ""}.get(dtype.kind, 0)
+
+
+def is_filled(entries: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray((entries == entries) & (entries != empty_value(entries.dtype)))
 
 
 def chunk_shape(shape: Sequence[int], most: int) -> tuple[int, ...]:
@@ -26,33 +41,54 @@ def chunk_shape(shape: Sequence[int], most: int) -> tuple[int, ...]:
     return tuple(chunks)
 
 
-def create(
-    group: zarr.Group,
-    name: str,
-    dimensions: Sequence[str],
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    dtype: np.dtype[Any],
-    **attributes: Any,
-) -> "zarr.Array[Any]":
-    return group.create_array(
-        name,
-        shape=tuple(shape),
-        chunks=tuple(chunks),
-        dtype=str if dtype.kind == "O" else dtype,
-        fill_value={"f": np.nan, "O": ""}.get(dtype.kind, 0),
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=list(dimensions),
-        attributes={key: value for key, value in attributes.items() if value},
-    )
+class ArrayLayout(NamedTuple):
+    dimensions: list[str]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attributes: dict[str, Any]
+
+    @classmethod
+    def of_coordinate(cls, dimensions: list[str], labels: NDArray[Any]) -> "ArrayLayout":
+        return cls(dimensions, labels.shape, labels.shape, labels.dtype, {})
+
+    def regions(self) -> list[Region]:
+        """Those of the chunks."""
+        counts = [math.ceil(n / c) for n, c in zip(self.shape, self.chunks, strict=True)]
+        return [
+            tuple(slice(i * c, (i + 1) * c) for i, c in zip(at, self.chunks, strict=True))
+            for at in np.ndindex(*counts)
+        ]
+
+    def empty(self, region: Region) -> NDArray[Any]:
+        sizes = [len(range(n)[part]) for n, part in zip(self.shape, region, strict=True)]
+        return np.full(sizes, empty_value(self.dtype), self.dtype)
+
+    def create(self, group: zarr.Group, name: str) -> "zarr.Array[Any]":
+        is_text = self.dtype.kind == "O"
+        attributes = self.attributes | ({"missing_value": MISSING_TEXT} if is_text else {})
+        return group.create_array(
+            name,
+            shape=self.shape,
+            chunks=self.chunks,
+            dtype=str if is_text else self.dtype,
+            fill_value=empty_value(self.dtype),
+            compressors=[ZstdCodec(level=1), Crc32cCodec()],
+            chunk_key_encoding=CHUNK_KEYS,
+            dimension_names=self.dimensions,
+            attributes={key: value for key, value in attributes.items() if value},
+        )
 
 
 def _labels(listed: Sequence[Any]) -> NDArray[Any]:
     return np.array(listed, dtype=object if isinstance(listed[0], str) else None)
 
 
-def axis_coordinates(axes: Iterable[Axis]) -> Coordinates:
+def names_on(axes: Sequence[Axis]) -> set[str]:
+    return {name for axis in axes for name in (axis.name, *axis.columns)}
+
+
+def axis_coordinates(axes: Sequence[Axis]) -> Coordinates:
     found: Coordinates = {}
     for axis in axes:
         found[axis.name] = [axis.name], _labels(axis.labels)
@@ -60,7 +96,7 @@ def axis_coordinates(axes: Iterable[Axis]) -> Coordinates:
             if name != axis.name:
                 found[name] = [axis.name], _labels(labels_for(column))
             elif isinstance(axis.labels[0], str) and all(map(is_number, column)):
-                found[f"{name}_value"] = [axis.name], np.array(column)
+                found[free_name(f"{name}_value", names_on(axes))] = [axis.name], np.array(column)
             ends = {"support": ("a", "b"), "domain": ("left", "right")}.get(name, ())
             for side, end in enumerate(ends):
                 numbers = [v[side] if v and is_number(v[side]) else np.nan for v in column]
@@ -69,8 +105,8 @@ def axis_coordinates(axes: Iterable[Axis]) -> Coordinates:
 
 
 def write_coordinates(group: zarr.Group, coordinates: Coordinates) -> None:
-    for name, (dimensions, data) in coordinates.items():
-        create(group, name, dimensions, data.shape, data.shape, data.dtype)[...] = data
+    for name, (dimensions, labels) in coordinates.items():
+        ArrayLayout.of_coordinate(dimensions, labels).create(group, name)[...] = labels
 
 
 def beside(coordinates: Coordinates) -> str:

@@ -1,61 +1,46 @@
-"""The store as a folder: whose it is, its lock, and replacing its contents in one step.
+"""The store as a folder: whose it is, and replacing its contents in one step.
 
 New contents are built in `.nlsweep/staging`. Renaming that to `ready` commits them; whoever next
 holds the lock moves them into place, however often that is interrupted.
 """
 
 import contextlib
-import json
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from nlsweep.solver.errors import InputError
 
-FORMAT_VERSION = 1
-WORK = ".nlsweep"
+from . import lock
+from .disk import PARTIAL, sync, sync_tree
+from .files import METADATA, SPARE_ROOT, WORK, Files
+
+WAITING = f"{WORK}/waiting"
 
 
 def read_attributes(path: Path) -> dict[str, Any] | None:
-    """Those of the store's root, or of their spare copy. None if there is no store yet."""
-    for file in (path / "zarr.json", path / WORK / "root.json"):
-        try:
-            attributes = dict(json.loads(file.read_bytes())["attributes"])
-            version = attributes["format_version"] if "sweep" in attributes else None
-        except (OSError, ValueError, KeyError, TypeError):
-            continue
-        if version not in (None, FORMAT_VERSION):
-            raise InputError(
-                f"{path} has format version {version}, and this nlsweep reads version "
-                f"{FORMAT_VERSION}; upgrade nlsweep"
-            )
-        if version:
-            return attributes
-    return None
+    return Files(path).attributes()
+
+
+def is_being_replaced(path: Path) -> bool:
+    return any((path / WORK / name).exists() for name in ("ready", "moving"))
 
 
 @contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold the store for writing. The system frees the lock of a process that dies."""
+def locked(path: Path, patient: bool = True) -> Iterator[None]:
+    """Hold the store for writing."""
     ours = (
         (path / WORK).is_dir() or not path.exists() or (path.is_dir() and not any(path.iterdir()))
     )
     if not ours and read_attributes(path) is None:
         raise InputError(f"{path} exists and is not an nlsweep store; choose another path")
+    if not ours and not (path / METADATA).exists():
+        raise InputError(f"{path} is a copy in Zarr format 2, which is only read; use -o")
     (path / WORK).mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / WORK / "lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"another run is writing to {path}; wait for it, or use -o") from None
-    try:
+    with lock.held(path, patient):
         _move_into_place(path)
         yield
-    finally:
-        lock.release()
 
 
 def staging(path: Path) -> Path:
@@ -65,28 +50,50 @@ def staging(path: Path) -> Path:
 
 def commit(path: Path) -> None:
     staged = path / WORK / "staging"
-    shutil.copyfile(staged / "zarr.json", staged / "root.json")
+    shutil.copyfile(staged / METADATA, staged / SPARE_ROOT)
+    sync_tree(staged)
+    lock.confirm_held(path)
     staged.rename(path / WORK / "ready")
+    with contextlib.suppress(PermissionError):  # a folder may be open to writing but not reading
+        sync(path.absolute().parent)
     _move_into_place(path)
+
+
+def _move(entry: Path, target: Path) -> None:
+    if target.is_dir() and not target.is_symlink():
+        shutil.rmtree(target)
+    target.unlink(missing_ok=True)
+    entry.rename(target)
+
+
+def _work_entries(moving: Path) -> list[Path]:
+    if (read_attributes(moving) or {}).get("format_version") == 1:  # it staged them with the rest
+        return [entry for entry in moving.iterdir() if entry.name in ("waiting", "root.json")]
+    return list(moving.glob(f"{WORK}/*"))
 
 
 def _move_into_place(path: Path) -> None:
     work = path / WORK
     ready, moving, old = work / "ready", work / "moving", work / "old"
     if ready.exists():
+        sync(work)
         # Without its root, nobody can open a mixture of old and new arrays.
-        (path / "zarr.json").unlink(missing_ok=True)
+        (path / METADATA).unlink(missing_ok=True)
+        shutil.rmtree(path / WAITING, ignore_errors=True)
         old.mkdir(exist_ok=True)
-        for entry in [*path.glob("*/zarr.json"), *work.glob("waiting/zarr.json")]:
-            entry.parent.rename(old / entry.parent.name)
+        for node in list(path.glob(f"*/{METADATA}")):
+            _move(node.parent, old / node.parent.name)
+        sync(path)
         ready.rename(moving)
-    if moving.exists():
-        for entry in sorted(moving.iterdir(), key=lambda entry: entry.name == "zarr.json"):
-            target = (work if entry.name in ("waiting", "root.json") else path) / entry.name
-            if target.is_dir():
-                shutil.rmtree(target)
-            entry.replace(target)
-        moving.rmdir()
-    shutil.rmtree(old, ignore_errors=True)
-    for partial in list(path.rglob("*.partial")):
-        partial.unlink()
+        sync(work)
+    if (moving / METADATA).exists():
+        for entry in _work_entries(moving):
+            _move(entry, work / entry.name)
+        for entry in list(moving.iterdir()):
+            if entry.name not in (METADATA, WORK):
+                _move(entry, path / entry.name)
+        sync(path, work)
+        _move(moving / METADATA, path / METADATA)
+        sync(path, moving)
+    for leftover in (moving, old, path / PARTIAL):
+        shutil.rmtree(leftover, ignore_errors=True)

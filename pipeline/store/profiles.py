@@ -1,29 +1,33 @@
 """The solutions of a grid's cases, in a group for each mesh."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import zarr
 
 from nlsweep.solver.execution import centres
 from nlsweep.solver.inputs import Array, output_times
 
-from ..sweep.grid import Grid, Indices, firsts
-from .arrays import DAMAGE, axis_coordinates, beside, chunk_shape, create, write_coordinates
+from ..sweep.grid import Grid, Indices, Mask, firsts
+from .arrays import ArrayLayout, Region, axis_coordinates, beside, chunk_shape
+from .files import METADATA, Files
+from .groups import StoredArray, StoredGroup, saved_chunks
 
 _VARIABLES = {"rho": "density", "rho_initial": "initial density"}
+
+
+def _whole(array: StoredArray, region: Region) -> Region:
+    """The region of some cases, with all of their times and cells."""
+    return (*region, *(slice(0, length) for length in array.layout.shape[len(region) :]))
 
 
 class Mesh:
     """The cases with one number of cells. Their rows are (time, x), with the initial data last."""
 
-    def __init__(self, grid: Grid, cells: int, folder: Path, chunk_bytes: int) -> None:
-        self.grid, self.cells, self.folder = grid, cells, folder / f"cells_{cells}"
+    def __init__(self, grid: Grid, cells: int, parent: StoredGroup, chunk_bytes: int) -> None:
+        self.grid, self.cells = grid, cells
+        self._files, self._path = parent.files, parent.key(f"cells_{cells}")
         self.kept = [np.arange(length) for length in grid.shape]
         if "cells" in grid.swept:
             self.kept[grid.swept["cells"]] = np.flatnonzero(np.array(grid.column("cells")) == cells)
@@ -36,39 +40,33 @@ class Mesh:
             np.concatenate([output_times(s["times"], s["t_end"]) for s in kinds])
         )
         self._cases_a_chunk = chunk_bytes // (8 * cells * self.times.size)
-        self._arrays: dict[str, Any] = {}
-        self.damaged = False
-
-    def _array(self, name: str) -> Any:
-        if name not in self._arrays:
-            self._arrays[name] = zarr.open_array(self.folder / name, mode="r+")
-        return self._arrays[name]
 
     @cached_property
     def chunks(self) -> tuple[int, ...]:
         """Those on the disk, which another release may have chosen."""
-        if (self.folder / "rho").exists():
-            with contextlib.suppress(*DAMAGE):
-                return tuple(self._array("rho").chunks[: len(self.shape)])
+        saved = saved_chunks(self._files.read_json(f"{self._path}/rho/{METADATA}") or {})
+        if saved[len(self.shape) :] == (self.times.size, self.cells):
+            return saved[: len(self.shape)]
         return chunk_shape(self.shape, self._cases_a_chunk)
 
-    def create(self, parent: zarr.Group) -> None:
-        group = parent.create_group(self.folder.name)
+    @cached_property
+    def group(self) -> StoredGroup:
         labels = axis_coordinates(self.axes) | {"time": (["time"], self.times)}
         x = np.array([centres(domain, self.cells) for domain in self.own.column("domain")])
         if len(x) == 1:
             labels["x"] = ["x"], x[0]
         else:
             labels["position"] = [self.own.axes[self.own.swept["domain"]].name, "x"], x
-        write_coordinates(group, labels)
+        layouts = {}
         for name, long_name in _VARIABLES.items():
             inner = ({"time": self.times.size} if name == "rho" else {}) | {"x": self.cells}
             dimensions = [*(axis.name for axis in self.axes), *inner]
             shape, chunks = (*self.shape, *inner.values()), (*self.chunks, *inner.values())
             attributes = {"long_name": long_name, "coordinates": beside(labels)}
-            create(group, name, dimensions, shape, chunks, x.dtype, **attributes)
+            layouts[name] = ArrayLayout(dimensions, shape, chunks, x.dtype, attributes)
+        return StoredGroup(self._files, self._path, labels, layouts)
 
-    def blocks(self, cases: Indices) -> Iterator[tuple[Indices, tuple[slice, ...], Indices]]:
+    def blocks(self, cases: Indices) -> Iterator[tuple[Indices, Region, Indices]]:
         """For each chunk: which of `cases` lie in it, its region, and their rows there."""
         rows = np.zeros_like(cases)
         for number, kept in enumerate(self.kept):
@@ -83,13 +81,10 @@ class Mesh:
             )
             yield which, region, rows[which] - start
 
-    def _load(self, name: str, region: tuple[slice, ...]) -> Array:
-        try:
-            return np.array(self._array(name)[region])
-        except DAMAGE:
-            self.damaged = True
-            sizes = [len(range(n)[part]) for n, part in zip(self.shape, region, strict=True)]
-            return np.full((*sizes, *[self.times.size] * (name == "rho"), self.cells), np.nan)
+    def _load(self, name: str, region: Region) -> Array:
+        array = self.group.variables[name]
+        block = array.read(_whole(array, region))
+        return array.layout.empty(_whole(array, region)) if block is None else block
 
     def read(self, cases: Indices) -> Iterator[tuple[Indices, Array]]:
         """Cases and their rows, a chunk at a time. What is missing or damaged is NaN."""
@@ -98,32 +93,58 @@ class Mesh:
             initial = self._load("rho_initial", region).reshape(-1, 1, self.cells)
             yield cases[which], np.concatenate([rho[rows], initial[rows]], axis=1)
 
-    def write(self, cases: Indices, data: Array) -> None:
+    def write(self, cases: Indices, solutions: Array) -> None:
         for which, region, rows in self.blocks(cases):
-            for name, part in (("rho", data[which, :-1]), ("rho_initial", data[which, -1])):
-                block = self._load(name, region)
+            parts = {"rho": solutions[which, :-1], "rho_initial": solutions[which, -1]}
+            for name, part in parts.items():
+                block, array = (
+                    np.ascontiguousarray(self._load(name, region)),
+                    self.group.variables[name],
+                )
                 block.reshape(-1, *part.shape[1:])[rows] = part
-                self._arrays[name][region] = block
+                array.write(_whole(array, region), block)
 
-    def finals(self, cases: Indices, data: Array) -> Array:
+    def finals(self, cases: Indices, solutions: Array) -> Array:
         last = np.searchsorted(self.times, self.grid.numbers("t_end", cases))
-        return data[np.arange(len(cases)), last]
+        return solutions[np.arange(len(cases)), last]
+
+    def _is_lost(self, region: Region, thoroughly: bool) -> bool:
+        arrays, files = self.group.variables.values(), self._files
+        if not thoroughly:
+            keys = files.inventory.keys() & {a.chunk_key(_whole(a, region)) for a in arrays}
+            # A chunk that ends otherwise is damaged, or else was written a moment ago.
+            if all(map(files.ends_as_listed, keys)) and all(a.metadata for a in arrays):
+                return False
+        blocks = [array.read(_whole(array, region)) for array in arrays]
+        empty = {bool(np.isnan(block).all()) for block in blocks if block is not None}
+        # Without an inventory, each of the two variables vouches for the other.
+        unpaired = files.saved_inventory is None and len(empty) > 1
+        return unpaired or any(block is None for block in blocks)
+
+    def lost(self, cases: Indices, thoroughly: bool) -> Mask:
+        """Those whose chunk is missing or cut short, or if `thoroughly` damaged in any way."""
+        lost = np.zeros(len(cases), dtype=bool)
+        for which, region, _ in self.blocks(cases):
+            lost[which] = self._is_lost(region, thoroughly)
+        return lost
 
 
 class Profiles:
-    def __init__(self, grid: Grid, folder: Path) -> None:
-        self.grid, self.folder = grid, folder
+    def __init__(self, grid: Grid, files: Files, path: str) -> None:
+        self.grid, self.group = grid, StoredGroup(files, path)
         numbers = grid.numbers("cells", grid.all())
         times = 1 + max(map(len, grid.column("times")))
         # Few enough files for a cluster's file system, and small enough to hold and rewrite.
-        files = 150 * max(1, grid.size / 10_000)
-        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / files), 2**19, 2**24))
-        self.meshes = {n: Mesh(grid, n, folder, size) for n in np.unique(numbers).tolist()}
+        count = 150 * max(1, grid.size / 10_000)
+        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / count), 2**19, 2**24))
+        self.meshes = {n: Mesh(grid, n, self.group, size) for n in np.unique(numbers).tolist()}
 
-    def create(self, parent: zarr.Group) -> None:
-        group = parent.create_group(self.folder.name)
-        for mesh in self.meshes.values():
-            mesh.create(group)
+    @property
+    def groups(self) -> list[StoredGroup]:
+        return [self.group, *(mesh.group for mesh in self.meshes.values())]
+
+    def exist(self) -> bool:
+        return any(group.files.has_node(group.path) for group in self.groups)
 
     def by_mesh(self, cases: Indices) -> Iterator[tuple[Mesh, Indices]]:
         cells = self.grid.numbers("cells", cases)
@@ -132,6 +153,6 @@ class Profiles:
     def read(self, cases: Indices) -> Iterator[tuple[Mesh, Indices, Array]]:
         """Those of `cases` whose solutions are on the disk, a chunk at a time."""
         for mesh, some in self.by_mesh(cases):
-            for found, data in mesh.read(some):
-                whole = np.isfinite(mesh.finals(found, data)[:, 0] + data[:, -1, 0])
-                yield mesh, found[whole], data[whole]
+            for found, solutions in mesh.read(some):
+                whole = np.isfinite(mesh.finals(found, solutions)[:, 0] + solutions[:, -1, 0])
+                yield mesh, found[whole], solutions[whole]

@@ -1,94 +1,137 @@
 """A store as xarray objects, also while its sweep runs."""
 
 import contextlib
-import json
-import os
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, NlsweepWarning
 
-from ..sweep.names import STATUSES
-from ..sweep.sweep import Sweep
+from ..sweep.names import DONE
 from . import folder
-from .table import LONG_NAMES, Table, coordinates
+from .arrays import DAMAGE
+from .datasets import as_dataset, as_results, open_group
+from .files import Files, StorePath, is_url
+from .groups import OtherCasesError
+from .origins import remember
+from .store import Store
+from .table import Table
 
-StorePath = str | os.PathLike[str]
+_MOST_BYTES_CHECKED = 64e6  # larger profiles are only checked for chunks missing or cut short
 
 
-def _settled(path: Path) -> dict[str, Any]:
+def _settled(files: Files) -> dict[str, Any]:
     """The store's attributes, once no replacement of its contents is under way."""
     for _ in range(50):
-        if not any((path / folder.WORK / name).exists() for name in ("ready", "moving")):
-            attributes = folder.read_attributes(path)
+        if files.url or not folder.is_being_replaced(files.folder):
+            attributes = files.attributes()
             if attributes is None:
-                raise InputError(f"{path} is not an nlsweep store; `nlsweep run` makes one")
+                raise InputError(f"{files.name} is not an nlsweep store; `nlsweep run` makes one")
             return attributes
-        with contextlib.suppress(InputError, OSError), folder.locked(path):
+        with contextlib.suppress(InputError, OSError), folder.locked(files.folder, patient=False):
             continue
         time.sleep(0.1)
-    raise InputError(f"{path} is in the middle of an extension; run its sweep again")
+    raise InputError(f"{files.name} is in the middle of an extension; run its sweep again")
 
 
-def as_dataset(table: Table, attributes: dict[str, Any], path: Path) -> xr.Dataset:
-    grid = table.grid
-    dimensions = [axis.name for axis in grid.axes]
-    variables = {
-        stored: (dimensions, table[name].reshape(grid.shape), {"long_name": LONG_NAMES[name]})
-        for name, stored in table.stored_names.items()
-    }
-    results = xr.Dataset(variables, coordinates(grid), attributes | {"store": str(path.absolute())})
-    results.status.attrs |= {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(STATUSES)}
-    results.encoding["source"] = results.attrs["store"]
-    return results
+def _loaded_in_place(table: Table) -> bool:
+    """False if its group was saved again, perhaps with other cases than the sweep's."""
+    with contextlib.suppress(OtherCasesError):
+        if not table.group.saved_again:
+            table.load()
+            return True
+    return False
+
+
+def _as_saved(table: Table, attributes: dict[str, Any]) -> xr.Dataset:
+    files = table.group.files
+    try:
+        saved = open_group(files, table.group.path or None)
+        saved.attrs = attributes | {"store": files.address}
+        results = as_results(saved)
+    except DAMAGE as error:
+        raise InputError(
+            f"{files.name} is a copy that is damaged ({error}); save it anew"
+        ) from error
+    results.encoding["source"] = files.address
+    # An axis that was selected away is still named in tables and titles.
+    axes = [axis.name for axis in table.grid.axes if axis.name in results.coords]
+    chosen = [name for name in axes if not results[name].ndim]
+    return results.expand_dims(chosen)
+
+
+def _clear_lost_profiles(store: Store) -> None:
+    """A store that was handed on without any of its profiles has lost nothing."""
+    table, profiles = store.cases.table, store.cases.profiles
+    if not (store.sweep.profiles and profiles.exist()):
+        return
+    done = np.flatnonzero(table["status"] == DONE)
+    thoroughly = store.sweep.grid.profile_bytes(done).sum() <= _MOST_BYTES_CHECKED
+    for mesh, cases in profiles.by_mesh(done):
+        with contextlib.suppress(OtherCasesError):
+            if not mesh.group.saved_again and not store.files.url:
+                mesh.group.check()
+                lost = cases[mesh.lost(cases, thoroughly)]
+                table.clear(lost)
+                table.group.damaged |= mesh.group.damaged or bool(lost.size)
 
 
 def open_results(store: StorePath) -> xr.Dataset:
-    """Every case's numbers, in memory. A case whose data is damaged reads as pending."""
-    path = Path(store).expanduser()
+    """Every case's numbers, in memory, from a path or an fsspec URL.
+
+    A case whose numbers or profiles are damaged reads as pending.
+    """
     while True:
-        attributes = _settled(path)
-        table = Table(Sweep.from_json(json.loads(attributes["sweep"])).grid, path)
-        table.load()
-        if _settled(path) == attributes:
+        files = Files(store)
+        attributes = _settled(files)
+        files.load_inventory()
+        found = Store.described_by(attributes, files)
+        table = found.cases.table
+        if not _loaded_in_place(table):
+            if not is_url(attributes.get("store", "")) and "store" in attributes:
+                remember(attributes["store"])  # the original, which may have the profiles
+            remember(files.address)
+            return _as_saved(table, attributes)
+        _clear_lost_profiles(found)
+        if _settled(files) == attributes:
             break
-    if table.damaged:
-        text = f"{path} is damaged in part, which reads as missing; run its sweep again"
+    if table.group.damaged:
+        text = f"{files.name} is damaged in part, which reads as missing; run its sweep again"
         warnings.warn(text, NlsweepWarning, stacklevel=2)
-    return as_dataset(table, attributes, path)
+    return results_of(found, attributes)
 
 
-def reference_results(store: StorePath) -> xr.Dataset | None:
-    """The references' own numbers, laid out as those of `open_results` are."""
-    path = Path(store).expanduser()
-    attributes = _settled(path)
-    grid = Sweep.from_json(json.loads(attributes["sweep"])).references
-    if grid is None:
+def results_of(store: Store, attributes: dict[str, Any]) -> xr.Dataset:
+    table = store.cases.table
+    table.set("planned", table.grid.all(), store.sweep.planned)
+    remember(store.files.address)
+    return as_dataset(table, attributes)
+
+
+def case_numbers(store: StorePath, references: bool = False) -> xr.Dataset | None:
+    """As `open_results` lays them out, with no check of profiles and no warning."""
+    files = Files(store)
+    attributes = _settled(files)
+    files.load_inventory()
+    found = Store.described_by(attributes, files)
+    cases = found.references if references else found.cases
+    if cases is None or (references and not files.has_node("references")):
         return None
-    table = Table(grid, path / "references")
-    table.load()
-    return as_dataset(table, attributes, path)
+    if _loaded_in_place(cases.table):
+        return as_dataset(cases.table, attributes)
+    return _as_saved(cases.table, attributes)
 
 
-def _open_group(path: Path, group: str, missing: str) -> xr.Dataset:
-    _settled(path)
-    if not (path / group).is_dir():
-        raise InputError(f"{path} has no {group}; {missing}")
-    solutions: xr.Dataset = xr.open_zarr(path, group=group, chunks=None)
-    texts = {n: c.astype(object) for n, c in solutions.coords.items() if c.dtype.kind == "T"}
-    return solutions.assign_coords(texts)
-
-
-def open_profiles(store: StorePath, cells: int) -> xr.Dataset:
+def open_profiles(store: StorePath, cells: int, references: bool = False) -> xr.Dataset:
     """The solutions on one mesh, read when they are used."""
-    remedy = "choose one of its meshes, or run the sweep with profiles: true"
-    return _open_group(Path(store).expanduser(), f"profiles/cells_{cells}", remedy)
-
-
-def open_references(store: StorePath, cells: int) -> xr.Dataset:
-    remedy = "run the sweep with such a reference"
-    return _open_group(Path(store).expanduser(), f"references/profiles/cells_{cells}", remedy)
+    files, group = Files(store), "references/" * references + f"profiles/cells_{cells}"
+    _settled(files)
+    if not files.has_node(group):
+        raise InputError(
+            f"{files.name} has no {group}; run the sweep with profiles: true, "
+            "or copy that group along with the results"
+        )
+    return open_group(files, group)

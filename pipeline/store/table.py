@@ -1,26 +1,47 @@
 """The numbers and texts of every case: held in memory, and written a chunk at a time."""
 
-import math
-from pathlib import Path
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from ..sweep import names
 from ..sweep.grid import Grid, Indices, Mask
 from ..sweep.names import DIVERGED, DONE, PENDING
-from .arrays import DAMAGE, Coordinates, axis_coordinates, beside, chunk_shape, create
-from .arrays import write_coordinates as write
+from .arrays import (
+    ArrayLayout,
+    Coordinates,
+    axis_coordinates,
+    beside,
+    chunk_shape,
+    empty_value,
+    names_on,
+)
+from .files import Files
+from .groups import StoredGroup
 
 _CASES_A_CHUNK = 32_768
 NUMBERS = names.ERRORS | names.MEASURED | names.OPTIONAL | names.DERIVED
-# The status comes last: it is written after the data that it vouches for.
-LONG_NAMES = NUMBERS | names.TEXTS | dict(reversed(names.FLAGS.items()))
+LONG_NAMES = NUMBERS | names.TEXTS | names.FLAGS
+_RESULTS = [name for name in LONG_NAMES if name != "planned"]
 
 
-def coordinates(grid: Grid) -> Coordinates:
+def dtype_of(name: str) -> np.dtype[Any]:
+    return np.dtype(float if name in NUMBERS else object if name in names.TEXTS else np.int8)
+
+
+def attributes_of(name: str) -> dict[str, Any]:
+    flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
+    return {"long_name": LONG_NAMES[name]} | (flags if name == "status" else {})
+
+
+def variables_in(attributes: dict[str, Any]) -> Collection[str]:
+    """Those that a store was made with. It lacks any later one, which reads as empty."""
+    return attributes.get("variable_names", "").split() or names.FIRST_VARIABLES
+
+
+def _coordinates(grid: Grid) -> Coordinates:
     found = axis_coordinates(grid.axes)
     found.setdefault("cells", ([], np.array(grid.fixed.get("cells"))))
     along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
@@ -30,92 +51,90 @@ def coordinates(grid: Grid) -> Coordinates:
 
 
 class Table:
-    def __init__(self, grid: Grid, folder: Path) -> None:
-        self.grid, self.folder = grid, folder
-        self.chunks = chunk_shape(grid.shape, _CASES_A_CHUNK)
-        self.data: dict[str, NDArray[Any]] = {
-            name: np.full(grid.size, np.nan)
-            if name in NUMBERS
-            else np.full(grid.size, "", dtype=object)
-            if name in names.TEXTS
-            else np.zeros(grid.size, dtype=np.int8)
+    def __init__(self, grid: Grid, files: Files, path: str, variables: Collection[str]) -> None:
+        self.grid = grid
+        self.stored_names = {n: names.free_name(n, names_on(grid.axes)) for n in LONG_NAMES}
+        self._columns = {
+            name: np.full(grid.size, empty_value(dtype_of(name)), dtype_of(name))
             for name in LONG_NAMES
         }
-        self.stored_names = {name: names.free_name(name, grid.swept) for name in LONG_NAMES}
         self._changed: dict[str, Mask] = {}
-        self._arrays: dict[str, Any] = {}
-        self.damaged = self.outdated = False
+        labels, dimensions = _coordinates(grid), [axis.name for axis in grid.axes]
+        chunks, shared = chunk_shape(grid.shape, _CASES_A_CHUNK), {"coordinates": beside(labels)}
+        held = {name: stored for name, stored in self.stored_names.items() if name in variables}
+        layouts = {
+            stored: ArrayLayout(
+                dimensions, grid.shape, chunks, dtype_of(n), attributes_of(n) | shared
+            )
+            for n, stored in held.items()
+        }
+        self.group = StoredGroup(files, path, labels, layouts)
+        self._arrays = {name: self.group.variables[stored] for name, stored in held.items()}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.data[name]
+        return self._columns[name]
 
-    def set(self, name: str, cases: Indices, values: Any) -> None:
-        old = self.data[name][cases]
-        self.data[name][cases] = values
-        new = self.data[name][cases]
+    def set(self, name: str, cases: Indices, entries: Any) -> None:
+        old = self[name][cases]
+        self[name][cases] = entries
+        new = self[name][cases]
         changed = cases[(old != new) & ((old == old) | (new == new))]
         if changed.size:
             self._changed.setdefault(name, np.zeros(self.grid.size, dtype=bool))[changed] = True
 
     def clear(self, cases: Indices) -> None:
-        for name in LONG_NAMES.keys() - {"planned"}:
-            self.set(name, cases, np.nan if name in NUMBERS else "" if name in names.TEXTS else 0)
+        for name in _RESULTS:
+            self.set(name, cases, empty_value(dtype_of(name)))
 
     def copy_from(self, other: "Table", origins: Indices, cases: Indices) -> None:
-        for name in LONG_NAMES.keys() - {"planned"}:
+        for name in _RESULTS:
             self.set(name, cases, other[name][origins])
 
-    def create(self, group: zarr.Group) -> None:
-        labels, dimensions = coordinates(self.grid), [axis.name for axis in self.grid.axes]
-        write(group, labels)
-        for name, long_name in LONG_NAMES.items():
-            flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
-            attributes: dict[str, Any] = {"long_name": long_name, "coordinates": beside(labels)}
-            attributes |= flags if name == "status" else {}
-            dtype, stored = self.data[name].dtype, self.stored_names[name]
-            create(group, stored, dimensions, self.grid.shape, self.chunks, dtype, **attributes)
+    def take_over(self, other: "Table") -> None:
+        """Go on from a table of the same cases, with what it has yet to write."""
+        self._columns, self._changed = other._columns, other._changed
 
-    def _regions(self) -> list[tuple[slice, ...]]:
-        counts = [math.ceil(n / c) for n, c in zip(self.grid.shape, self.chunks, strict=True)]
-        return [
-            tuple(slice(i * c, (i + 1) * c) for i, c in zip(at, self.chunks, strict=True))
-            for at in np.ndindex(*counts)
-        ]
-
-    def flush(self) -> None:
-        for name in [name for name in LONG_NAMES if name in self._changed]:
-            if name not in self._arrays:
-                self._arrays[name] = zarr.open_array(
-                    self.folder / self.stored_names[name], mode="r+"
-                )
-            data, changed = (a.reshape(self.grid.shape) for a in (self[name], self._changed[name]))
-            for region in self._regions():
+    def write(self, variables: Iterable[str]) -> None:
+        for name in [name for name in variables if name in self._changed]:
+            array, shape = self._arrays[name], self.grid.shape
+            column, changed = self[name].reshape(shape), self._changed[name].reshape(shape)
+            for region in array.layout.regions():
                 if changed[region].any():
-                    self._arrays[name][region] = data[region]
+                    array.write(region, column[region])
             del self._changed[name]
 
-    def load(self) -> None:
-        """Read it all. A case that the disk cannot vouch for is pending."""
+    def load(self, recomputed: Collection[str] = ()) -> None:
+        """Read it all. A case that has lost any but the `recomputed` variables is pending."""
+        self.group.check()
+        lost = np.zeros(self.grid.shape, dtype=bool)
         # The status first, so that a writer at work is never ahead of the data read.
-        for name in reversed(LONG_NAMES):
-            data, home = self[name].reshape(self.grid.shape), self.folder / self.stored_names[name]
-            if name not in names.FIRST_VARIABLES and not home.exists():
-                self.outdated = True
-                continue
-            for region in self._regions():
-                try:
-                    data[region] = zarr.open_array(home, mode="r")[region]
-                except DAMAGE:
-                    self.damaged = True
-        for name, (_, expected) in coordinates(self.grid).items():
-            try:
-                found = np.asarray(zarr.open_array(self.folder / name, mode="r")[...])
-                self.damaged |= str(found.tolist()) != str(expected.tolist())
-            except DAMAGE:
-                self.damaged = True
+        for name in sorted(self._arrays, key=lambda name: name != "status"):
+            array, column = self._arrays[name], self[name].reshape(self.grid.shape)
+            for region in array.layout.regions():
+                block = array.read(region)
+                if block is not None:
+                    column[region] = block if block.ndim else block.item()
+                elif name not in (*recomputed, "planned"):
+                    lost[region] = True
+        incomplete = self._incomplete(recomputed)
+        self.group.damaged |= bool(incomplete.any())
+        self.clear(np.flatnonzero(lost.ravel() | incomplete | (self["status"] == PENDING)))
+
+    def _incomplete(self, recomputed: Collection[str]) -> Mask:
+        """The losses that show without an inventory, which a store of format 1 lacks."""
+        lacking = np.any([np.isnan(self[name]) for name in names.MEASURED], axis=0)
+        lacking |= self["cpu_model"] == ""
+        nonlocal_ = [kernel != "local" for kernel in self.grid.column("kernel")]
+        lacking |= np.isnan(self["kernel_cells"]) & self.grid.spread(
+            "kernel", nonlocal_, self.grid.all()
+        )
+        # A writer at work, which keeps an inventory, may be between two norms.
+        if self.group.files.saved_inventory is None:
+            absent = np.array(
+                [np.isnan(self[name]) for name in names.ERRORS if name not in recomputed]
+            )
+            lacking |= absent.any(axis=0) & ~absent.all(axis=0)
         status = self["status"]
-        incomplete = np.any([np.isnan(self[name]) for name in names.MEASURED], axis=0)
-        lost = (status == DONE) & (incomplete | (self["cpu_model"] == ""))
-        lost |= (status == DIVERGED) & (self["message"] == "")
-        self.damaged |= bool(lost.any())
-        self.clear(np.flatnonzero(lost | (status == PENDING)))
+        return np.asarray(
+            ((status == DONE) & lacking) | ((status == DIVERGED) & (self["message"] == ""))
+        )

@@ -59,11 +59,7 @@ def test_a_kill_in_any_write_of_an_extension_loses_nothing(tmp_path):
     before, unbroken = run(NARROW, tmp_path / "9999.zarr"), run(WIDE, tmp_path / "unbroken")
     shutil.copytree(tmp_path / "9999.zarr", tmp_path / "before")
     renames = int(command("-c", KILLER, 9999, program=sys.executable, cwd=tmp_path)[1])
-    seeded = random.Random(0)
-    # Building the extension takes most renames; moving it in and writing results, the last.
-    points = seeded.sample(range(renames - 110), 3) + seeded.sample(
-        range(renames - 110, renames), 11
-    )
+    points = [0, *random.Random(0).sample(range(1, renames), 13)]
     for point in points:
         shutil.copytree(tmp_path / "before", tmp_path / f"{point}.zarr")
     assert command("-c", KILLER, *points, program=sys.executable, cwd=tmp_path)[1:] == ("", "")

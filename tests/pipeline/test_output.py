@@ -8,7 +8,6 @@ import subprocess
 
 import numpy as np
 import pytest
-import xarray as xr
 from sweep_tools import command, run, study
 
 from nlsweep.pipeline import (
@@ -121,8 +120,6 @@ def test_profiles_show_an_exact_solution(tmp_path):
     lines = KINDS["profiles"](results.sel(c=-1)).axes[0].get_lines()
     ((x, rho),) = (line.get_data() for line in lines if "reference" in line.get_label())
     np.testing.assert_allclose(rho, 2 + np.sin(np.pi * (x + 0.15)))
-    with pytest.raises(InputError, match="use open_results"):
-        KINDS["profiles"](xr.open_zarr(tmp_path / "s.zarr"))
 
 
 def test_a_report_tells_of_dropped_figures_and_leaves_no_stale_one(tmp_path):

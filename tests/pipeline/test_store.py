@@ -1,15 +1,17 @@
-"""Resuming, extending, refusing and repairing."""
+"""Resuming, extending and refusing."""
 
 import json
-import shutil
+import os
 
 import numpy as np
 import pytest
-from problems import DATA
-from sweep_tools import assert_same_numbers, profiles, run, study
+import xarray as xr
+from sweep_tools import assert_same_numbers, command, profiles, run, study, written
 
-from nlsweep.pipeline import load_sweep, open_results, run_sweep
-from nlsweep.solver import InputError, NlsweepWarning
+from nlsweep.pipeline import open_results, plot_profiles
+from nlsweep.pipeline.output.best import describe_best
+from nlsweep.pipeline.output.table import format_table
+from nlsweep.solver import InputError
 
 AXES = {"theta": [0.3, 0.5], "cells": [40, 160]}
 REFERENCE = {"reference": {"cells": 320}}
@@ -86,8 +88,8 @@ def test_results_never_mix(store, tmp_path):
     with pytest.raises(InputError, match="numerics version 0"):
         run(first, store)
     assert run(first, store, overwrite=True).rho_max > 0.45
-    edit_attribute(store, format_version=2)
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    edit_attribute(store, format_version=3)
+    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
         open_results(store)
 
 
@@ -130,38 +132,34 @@ def test_overwrite_spares_a_folder_that_is_not_a_store(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
 
 
-@pytest.mark.parametrize("harm", ["flip", "remove"])
-@pytest.mark.parametrize(
-    "array",
-    [
-        "steps",
-        "l1_error",
-        "status",
-        "theta",
-        "profiles/cells_40/rho",
-        "references/profiles/cells_320/rho",
-    ],
-)
-def test_a_damaged_chunk_is_noticed_and_made_good(store, array, harm):
-    before, rho = run(BASE, store), profiles(store, 40)
-    (chunk,) = (store / array).glob("c*")
-    data = bytearray(chunk.read_bytes())
-    data[len(data) // 2] ^= 1
-    chunk.write_bytes(data) if harm == "flip" else chunk.unlink()
-    if array == "steps":
-        with pytest.warns(NlsweepWarning, match="damaged"):
-            assert open_results(store).l1_error.isnull().all()
-    run(BASE, store)
-    assert_same_numbers(before, open_results(store))
-    assert profiles(store, 40).equals(rho)
-    assert chunk.exists()
-    assert chunk.read_bytes() != data or harm == "remove"
+@pytest.mark.parametrize("keeps_profiles", [True, False])
+def test_no_constants_name_collides_with_the_stores_own(store, keeps_profiles):
+    names = "waiting warning warning_ ready lock rank published store c c_value cells_value".split()
+    axes = {name: [1] for name in names} | {"waiting": [1, 2], "c": {"one": 1}, "cells": [40, 80]}
+    fixed = {"flux": f"{'*'.join(names)}*rho*(1-A)/2"}
+    contents = study(axes, fixed, reference={"cells": 160}, profiles=keeps_profiles)
+    before = run(contents, store)
+    after = run(contents | {"sweep": axes | {"waiting": [0.5]}}, store)
+    assert np.isin(before.cpu_time, after.cpu_time).all()
+    plain = xr.open_zarr(store)
+    assert [plain[name].values.tolist() for name in names] == [
+        {"waiting": [0.5, 1, 2], "c": ["one"]}.get(name, [1]) for name in names
+    ]
+    assert after.equals(open_results(store))
+    assert "published  order" not in format_table(after)
+    assert describe_best(after, 1, "l1").count("cheapest to reach") == 3
+    if keeps_profiles:
+        assert len(plot_profiles(after).axes[0].get_lines()[-1].get_xdata()) == 80
 
 
-def test_the_frozen_store_of_format_1_opens_whole(store):
-    shutil.copytree(DATA / "format-1.zarr", store)
-    frozen = open_results(store)
-    paper = [[0.054620, 0.028217], [0.008626, 0.002600]]
-    np.testing.assert_allclose(frozen.l1_error.sel(scheme=["fo", "rk2"]), paper, atol=1.5e-6)
-    assert profiles(store, 40).notnull().all()
-    assert frozen.equals(run_sweep(load_sweep(DATA / "format-1.yaml"), store, serial=True))
+def test_the_default_zarr_format_does_not_matter(tmp_path):
+    store, surroundings = tmp_path / "s.zarr", os.environ | {"ZARR_DEFAULT_ZARR_FORMAT": "2"}
+    wider = study(AXES | {"cells": [40, 80]}, **REFERENCE)
+    for contents in (BASE, wider):
+        code, _, errors = command(
+            "run", written(tmp_path, contents), "-o", store, "--serial", env=surroundings
+        )
+        assert code == 0, errors
+    assert command("plot", "profiles", store, "-o", tmp_path / "p.svg", env=surroundings)[0] == 0
+    assert xr.open_zarr(store, zarr_format=3).status.values.tolist() == [[1, 1, 1]] * 2
+    assert not list(store.rglob(".z*"))

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlsweep.solver.inputs import Absent
 
-from ..store.store import Sheet, Store
+from ..store.store import CaseSet, Store
 from ..sweep.grid import Grid, Indices, Mask
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import NONE
@@ -13,7 +13,7 @@ from ..sweep.sweep import NONE
 def awaiting_errors(store: Store) -> Mask:
     """Cases that lack their errors and can still get them."""
     table, targets = store.cases.table, store.sweep.targets
-    comparable = (targets != NONE) & (store.sheets[-1].table["status"][targets] != DIVERGED)
+    comparable = (targets != NONE) & (store.case_sets[-1].table["status"][targets] != DIVERGED)
     comparable |= store.sweep.exact is not None
     lacking = np.isnan(table["l1_error"] + table["l2_error"] + table["linf_error"])
     return np.asarray(store.sweep.planned & lacking & comparable & (table["status"] != DIVERGED))
@@ -27,18 +27,18 @@ def _at_hand(grid: Grid, cases: Indices) -> Indices:
     return cases
 
 
-def _unsolved(sheet: Sheet, asked: Mask, with_profile: Mask) -> Indices:
-    status = sheet.table["status"]
+def _unsolved(case_set: CaseSet, asked: Mask, with_profile: Mask) -> Indices:
+    status = case_set.table["status"]
     unfinished = (status != DONE) & (status != DIVERGED)
-    lacking = (status == DONE) & with_profile & ~sheet.has_profile
-    return _at_hand(sheet.grid, np.flatnonzero((asked & unfinished) | lacking))
+    lacking = (status == DONE) & with_profile & ~case_set.has_profile
+    return _at_hand(case_set.grid, np.flatnonzero((asked & unfinished) | lacking))
 
 
 def unsolved(store: Store, asked: Mask) -> list[Indices]:
-    """For each of the store's sheets. Finished cases outside `asked` get their errors too."""
+    """For the cases, then the references. Finished cases outside `asked` get their errors too."""
     done = store.cases.table["status"] == DONE
     awaiting = awaiting_errors(store) & (asked | done)
-    targets = np.zeros(store.sheets[-1].grid.size, dtype=bool)
+    targets = np.zeros(store.case_sets[-1].grid.size, dtype=bool)
     if store.sweep.exact is None:
         targets[store.sweep.targets[awaiting]] = True
     with_profile = awaiting | (asked & store.sweep.profiles)

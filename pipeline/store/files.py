@@ -1,0 +1,120 @@
+"""A store's files by their keys, in a folder or behind a URL."""
+
+import contextlib
+import json
+import os
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from nlsweep.solver.errors import InputError
+
+StorePath = str | os.PathLike[str]
+
+FORMAT_VERSION = 2
+WORK = ".nlsweep"
+METADATA = "zarr.json"
+SPARE_ROOT = f"{WORK}/root.json"
+INVENTORY = f"{WORK}/inventory.json"
+_CHECKSUM_BYTES = 4  # the CRC32C that ends each chunk
+
+
+def is_url(store: StorePath) -> bool:
+    """A path may hold `::`, which fsspec by itself would take for a chain of URLs."""
+    return isinstance(store, str) and bool(re.match(r"[\w+.-]+(::[\w+.-]+)*://", store))
+
+
+def writable_path(store: StorePath) -> Path:
+    if is_url(store):
+        raise InputError(
+            f"cannot write to the URL {store}: a run needs a file system's locks and renames; "
+            "write to a folder, and copy the finished store there whole, as with "
+            f"`rclone copy`, or fsspec's put(FOLDER, {store!r}, recursive=True)"
+        )
+    return Path(store).expanduser()
+
+
+def checksum(chunk: bytes) -> str:
+    return chunk[-_CHECKSUM_BYTES:].hex()
+
+
+class Files:
+    def __init__(self, store: StorePath) -> None:
+        self.url = str(store) if is_url(store) else None
+        self.folder = Path(store).expanduser()
+        self.name = self.url or str(self.folder)
+        self.address = self.url or str(self.folder.absolute())
+        # The checksum of each chunk that holds something, since Zarr reads a lost one as empty.
+        self.inventory: dict[str, str] = {}
+        self.saved_inventory: dict[str, str] | None = None
+
+    @cached_property
+    def _remote(self) -> tuple[Any, str]:
+        from fsspec import url_to_fs
+
+        system, root = url_to_fs(self.url)
+        return system, f"{root.rstrip('/')}/" if root else ""
+
+    def _fetch(self, key: str) -> bytes | None:
+        try:
+            system, root = self._remote
+            return bytes(system.cat_file(root + key))
+        except (FileNotFoundError, NotADirectoryError, KeyError):  # the last is an archive's
+            return None
+        except Exception as error:  # each protocol has errors of its own
+            raise InputError(f"cannot read {self.url}: {error}") from error
+
+    def read(self, key: str) -> bytes | None:
+        if self.url:
+            return self._fetch(key)
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return (self.folder / key).read_bytes()
+        return None
+
+    def read_json(self, key: str) -> dict[str, Any] | None:
+        """None if the file is missing or damaged."""
+        contents = self.read(key)
+        with contextlib.suppress(ValueError):
+            parsed = json.loads(contents or b"")
+            return parsed if isinstance(parsed, dict) else None
+        return None
+
+    def has_node(self, path: str) -> bool:
+        """Whether there is a group or an array, of either of Zarr's formats."""
+        return any(self.read(f"{path}/{name}") is not None for name in (METADATA, ".zattrs"))
+
+    def zarr_store(self) -> Any:
+        from zarr.storage import FsspecStore, LocalStore
+
+        if self.url:
+            return FsspecStore.from_url(self.url, read_only=True)
+        return LocalStore(self.folder, read_only=True)
+
+    def attributes(self) -> dict[str, Any] | None:
+        """Those of the store's root, or of their spare copy. None if there is no store."""
+        for key in (METADATA, SPARE_ROOT, ".zattrs"):
+            document = self.read_json(key) or {}
+            attributes = document if key == ".zattrs" else document.get("attributes")
+            if isinstance(attributes, dict) and attributes.keys() >= {"sweep", "format_version"}:
+                if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
+                    raise InputError(
+                        f"{self.name} has format version {attributes['format_version']}, and this "
+                        f"nlsweep reads up to version {FORMAT_VERSION}; upgrade nlsweep"
+                    )
+                return attributes
+        return None
+
+    def load_inventory(self) -> None:
+        """Before any chunk is read, so that a writer at work has put each listed one in place."""
+        self.saved_inventory = self.read_json(INVENTORY)
+        self.inventory = dict(self.saved_inventory or {})
+
+    def ends_as_listed(self, key: str) -> bool:
+        """Whether a chunk is there and not cut short, without reading it if it is in a folder."""
+        if self.url:
+            return checksum(self.read(key) or b"") == self.inventory[key]
+        with contextlib.suppress(OSError), (self.folder / key).open("rb") as chunk:
+            chunk.seek(-_CHECKSUM_BYTES, os.SEEK_END)
+            return checksum(chunk.read()) == self.inventory[key]
+        return False

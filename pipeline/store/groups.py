@@ -1,0 +1,279 @@
+"""A store's groups and arrays as they are found: perhaps damaged, or rearranged by xarray.
+
+Whatever their order in the files, they are read in the sweep's, by their labels.
+"""
+
+import contextlib
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
+
+from nlsweep.solver.errors import InputError
+
+from ..sweep.grid import Indices
+from ..sweep.spelling import spelled
+from .arrays import (
+    CHUNK_KEYS,
+    DAMAGE,
+    MISSING_TEXT,
+    ArrayLayout,
+    Coordinates,
+    Region,
+    empty_value,
+    is_filled,
+    write_coordinates,
+)
+from .disk import WritableFiles
+from .files import METADATA, WORK, Files, checksum
+
+_MOST_LABELS_TOLD = 5
+
+
+class OtherCasesError(InputError):
+    """A group was saved again, and no longer holds just the cases of its sweep."""
+
+
+def _alike(found: NDArray[Any], expected: NDArray[Any], name: str = "") -> bool:
+    if found.shape != expected.shape or (found.dtype.kind == "O") != (expected.dtype.kind == "O"):
+        return False
+    if name in ("x", "position"):  # another machine may round the centres of cells otherwise
+        return bool(np.abs(found - expected).max() <= 4 * np.spacing(np.abs(expected).max()))
+    return bool(np.array_equal(found, expected, equal_nan=expected.dtype.kind == "f"))
+
+
+def _with_object_texts(entries: Any) -> NDArray[Any]:
+    entries = np.asarray(entries)
+    return np.asarray(entries.astype(object) if entries.dtype.kind in "TU" else entries)
+
+
+class StoredGroup:
+    def __init__(
+        self,
+        files: Files,
+        path: str,
+        coordinates: Coordinates | None = None,
+        variables: dict[str, ArrayLayout] | None = None,
+    ) -> None:
+        self.files, self.path, self.coordinates = files, path, coordinates or {}
+        self.variables = {n: StoredArray(self, n, v) for n, v in (variables or {}).items()}
+        self._coordinate_arrays = {
+            name: StoredArray(self, name, ArrayLayout.of_coordinate(*coordinate))
+            for name, coordinate in self.coordinates.items()
+        }
+        self.damaged = False
+
+    def key(self, name: str) -> str:
+        return f"{self.path}/{name}" if self.path else name
+
+    def create(self, root: zarr.Group) -> None:
+        group = root.create_group(self.path) if self.path else root
+        write_coordinates(group, self.coordinates)
+        for name, array in self.variables.items():
+            array.layout.create(group, name)
+
+    def refusal(self, reason: str) -> OtherCasesError:
+        return OtherCasesError(
+            f"{self.files.name} was saved again and cannot be resumed: {reason}; it can still be "
+            "read, so run the sweep on the store that it came from, or on a new one with -o"
+        )
+
+    @cached_property
+    def saved_coordinates(self) -> dict[str, NDArray[Any]]:
+        """As they are in the files, without those that are lost."""
+        saved = {}
+        for name, array in self._coordinate_arrays.items():
+            found, expected = array.as_saved(), self.coordinates[name][1]
+            if found is not None and (is_filled(found).any() or not is_filled(expected).any()):
+                saved[name] = found
+        return saved
+
+    def _order(self, name: str, found: NDArray[Any], expected: NDArray[Any]) -> Indices:
+        saved, wanted = np.ravel(found).tolist(), expected.tolist()
+        places, known = {label: at for at, label in enumerate(saved)}, set(wanted)
+        for fault, labels in (
+            ("lacks", [label for label in wanted if label not in places]),
+            ("has gained", [label for label in saved if label not in known]),
+            ("repeats", [label for at, label in enumerate(saved) if places[label] != at]),
+        ):
+            if labels:
+                listed = ", ".join(map(spelled, labels[:_MOST_LABELS_TOLD]))
+                more = ", ..." * (len(labels) > _MOST_LABELS_TOLD)
+                raise self.refusal(f"{self.key(name)} {fault} {listed}{more}")
+        return np.array([places[label] for label in wanted])
+
+    @cached_property
+    def orders(self) -> dict[str, Indices]:
+        """Where the sweep's labels stand in the files, along dimensions where that differs."""
+        return {
+            name: self._order(name, self.saved_coordinates[name], expected)
+            for name, (dimensions, expected) in self.coordinates.items()
+            if dimensions == [name]
+            and name in self.saved_coordinates
+            and not _alike(self.saved_coordinates[name], expected, name)
+        }
+
+    @property
+    def saved_again(self) -> bool:
+        """Whether any variable was made by another program."""
+        in_zarr_format_2 = self.files.read(self.key(".zgroup")) is not None
+        if in_zarr_format_2 and self.files.read(self.key(METADATA)) is None:
+            return True
+        return any(array.metadata and not array.is_native for array in self.variables.values())
+
+    @property
+    def as_laid_out(self) -> bool:
+        arrays = self._coordinate_arrays | self.variables
+        return not self.orders and all(array.is_native for array in arrays.values())
+
+    def check(self) -> None:
+        """Note damage to the group's own metadata and to its coordinates."""
+        self.damaged |= (self.files.read_json(self.key(METADATA)) or {}).get("node_type") != "group"
+        for name, (dimensions, expected) in self.coordinates.items():
+            found = self.saved_coordinates.get(name)
+            moved = self.orders.keys() & set(dimensions)
+            self.damaged |= found is None or not (moved or _alike(found, expected, name))
+
+
+class StoredArray:
+    def __init__(self, group: StoredGroup, name: str, layout: ArrayLayout) -> None:
+        self.group, self.files, self.path, self.layout = group, group.files, group.key(name), layout
+        # Labels are known from the sweep, and solutions that wait are removed later.
+        self._is_listed = name not in group.coordinates and not group.path.startswith(WORK)
+        self._coded: dict[str, Any] = {}  # the files of `_coder`
+
+    @cached_property
+    def metadata(self) -> dict[str, Any]:
+        """Empty if it is lost."""
+        return self.files.read_json(f"{self.path}/{METADATA}") or {}
+
+    @cached_property
+    def is_native(self) -> bool:
+        """Whether it has the layout and the chunks' keys that a run writes."""
+        layout, metadata = self.layout, self.metadata
+        return (
+            metadata.get("chunk_key_encoding") == CHUNK_KEYS
+            and (metadata.get("dimension_names") or []) == layout.dimensions
+            and metadata.get("shape") == list(layout.shape)
+            and saved_chunks(metadata) == layout.chunks
+        )
+
+    @cached_property
+    def _coder(self) -> Any:
+        """The array on files in memory, which lets us see and sync what Zarr reads and writes."""
+        with zarr.config.set({"array.write_empty_chunks": True}):
+            return array_on(MemoryStore(self._coded), "", self.metadata)
+
+    @cached_property
+    def _saved(self) -> Any:
+        return array_on(self.files.zarr_store(), self.path, self.metadata)
+
+    def _chunk_name(self, region: Region) -> str:
+        at = (part.start // n for part, n in zip(region, self.layout.chunks, strict=True))
+        return ".".join(["c", *map(str, at)])
+
+    def chunk_key(self, region: Region) -> str:
+        return f"{self.path}/{self._chunk_name(region)}"
+
+    def _list(self, region: Region, chunk: bytes, block: NDArray[Any]) -> None:
+        # xarray removes an empty chunk when it saves the array again, which is no loss.
+        if self._is_listed and is_filled(block).any():
+            self.files.inventory[self.chunk_key(region)] = checksum(chunk)
+        else:
+            self.files.inventory.pop(self.chunk_key(region), None)
+
+    def _read_chunk(self, region: Region) -> NDArray[Any] | None:
+        chunk = self.files.read(self.chunk_key(region))
+        if chunk is None:
+            listed = self.chunk_key(region) in self.files.inventory
+            return None if listed else self.layout.empty(region)
+        self._coded[self._chunk_name(region)] = Buffer.from_bytes(chunk)
+        try:
+            block = _with_object_texts(self._coder[region])
+        except DAMAGE:
+            return None
+        finally:
+            self._coded.clear()
+        self._list(region, chunk, block)
+        return block
+
+    def as_saved(self) -> NDArray[Any] | None:
+        """All of a coordinate, in the files' own order and shape."""
+        if self.is_native:
+            return self._read_chunk(self.layout.regions()[0])
+        with contextlib.suppress(*DAMAGE):
+            return _with_object_texts(self._saved[...])
+        return None
+
+    def _check_meaning(self) -> list[str]:
+        """The saved dimensions, if the array can be put back in its layout."""
+        layout, saved = self.layout, list(self.metadata.get("dimension_names") or [])
+        sizes = dict(zip(layout.dimensions, layout.shape, strict=True))
+        saved_sizes = dict(zip(saved, self.metadata.get("shape", []), strict=False))
+        for name in [*layout.dimensions, *saved]:
+            if sizes.get(name) != saved_sizes.get(name):
+                raise self.group.refusal(f"{self.path} differs from the sweep along {name}")
+            if name in self.group.coordinates.keys() - self.group.saved_coordinates.keys():
+                raise self.group.refusal(f"{self.group.key(name)} has lost its labels")
+        if layout.dtype.kind == "f" and self.metadata.get("data_type") != "float64":
+            raise self.group.refusal(f"{self.path} is rounded to {self.metadata.get('data_type')}")
+        return saved
+
+    def _read_by_labels(self, region: Region) -> NDArray[Any] | None:
+        layout, saved = self.layout, self._check_meaning()
+        places = {
+            name: self.group.orders.get(name, np.arange(size))[part]
+            for name, size, part in zip(layout.dimensions, layout.shape, region, strict=True)
+        }
+        try:
+            block = _with_object_texts(self._saved.oindex[tuple(places[name] for name in saved)])
+        except DAMAGE:
+            return None
+        masked = (block != block) | (block == MISSING_TEXT if block.dtype.kind == "O" else False)
+        block = np.where(masked, empty_value(layout.dtype), block).astype(layout.dtype)
+        return block.transpose([saved.index(name) for name in layout.dimensions])
+
+    @cached_property
+    def _is_as_written(self) -> bool:
+        listed = self.files.inventory.keys() & map(self.chunk_key, self.layout.regions())
+        return bool(listed) and all(map(self.files.ends_as_listed, listed))
+
+    def _read(self, region: Region) -> NDArray[Any] | None:
+        if not self.metadata:
+            return None
+        if self.is_native and not self.group.orders.keys() & set(self.layout.dimensions):
+            return self._read_chunk(region)
+        by_labels = self._read_by_labels(region)
+        if not (self.is_native and self._is_as_written):
+            return by_labels
+        # Appending a sorted variable overwrites the labels, and moves none of the other variables.
+        block = self._read_chunk(region)
+        self.group.damaged |= block is None or by_labels is None or not _alike(by_labels, block)
+        return block
+
+    def read(self, region: Region) -> NDArray[Any] | None:
+        """A chunk's region, or None if it is lost."""
+        block = self._read(region)
+        self.group.damaged |= block is None
+        return block
+
+    def write(self, region: Region, block: NDArray[Any]) -> None:
+        assert isinstance(self.files, WritableFiles)
+        self._coder[region] = block
+        chunk = self._coded.pop(self._chunk_name(region)).to_bytes()
+        self.files.put(self.chunk_key(region), chunk)
+        self._list(region, chunk, np.asarray(block, self.layout.dtype))
+
+
+def saved_chunks(metadata: dict[str, Any]) -> tuple[int, ...]:
+    return tuple(metadata.get("chunk_grid", {}).get("configuration", {}).get("chunk_shape", ()))
+
+
+def array_on(store: Any, path: str, metadata: dict[str, Any]) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # that a user's type of string is not final
+        return zarr.Array.from_dict(zarr.storage.StorePath(store, path), metadata)

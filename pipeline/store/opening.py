@@ -1,0 +1,127 @@
+"""Opening a store for writing: it is made, checked, repaired or extended to fit a sweep."""
+
+import contextlib
+import json
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from nlsweep.solver import NUMERICS_VERSION
+from nlsweep.solver.errors import InputError, NlsweepWarning
+
+from ..sweep.grid import Indices
+from ..sweep.sweep import NONE, Sweep
+from . import folder
+from .additions import Additions
+from .disk import StagedFiles, WritableFiles
+from .files import FORMAT_VERSION, METADATA, SPARE_ROOT, Files
+from .layout import consolidate, lay_out
+from .merging import matching_references, merge
+from .numerics import check_unrevised, check_version
+from .store import COMPARED, Store
+from .table import LONG_NAMES, variables_in
+
+_LIBRARIES = "nlsweep numpy numba dask distributed xarray zarr".split()
+
+
+def existing(path: Path, sweep: Sweep) -> Store | None:
+    """The store that `sweep` would add to."""
+    files = Files(path)
+    attributes = files.attributes()
+    if attributes is None:
+        return None
+    check_version(path, attributes["numerics_version"])
+    store = Store.described_by(attributes, files)
+    store.load()
+    if attributes["numerics_version"] != NUMERICS_VERSION:
+        for cases in store.case_sets:
+            check_unrevised(path, cases.table, sweep)
+    return store
+
+
+def open_for(
+    sweep: Sweep, path: Path, overwrite: bool, more: dict[str, str]
+) -> tuple[Store, Indices]:
+    """The store, and the index there of each case of `sweep`. The caller holds the lock."""
+    old = None if overwrite else existing(path, sweep)
+    union, old_places, places = sweep, sweep.grid.all(), sweep.grid.all()
+    if old:
+        union, old_places, places = merge(old.sweep, sweep)
+        if union.to_json() == old.sweep.to_json() and _is_fit_to_write(old):
+            return _taking_over(old, union, path), places
+    new = Store(union, StagedFiles(folder.staging(path)))
+    lay_out(new, _attributes(union) | more)
+    if old:
+        _carry_over(old, new, old_places)
+    new.cases.table.set("planned", union.grid.all(), union.planned)
+    new.flush()
+    additions = Additions(old or _replaced(path, union), new, same_results=old is not None)
+    notice = additions.carry_over()
+    consolidate(new.path)
+    folder.commit(path)
+    if notice:
+        warnings.warn(notice, NlsweepWarning, stacklevel=2)
+    return _taking_over(new, union, path), places
+
+
+def _replaced(path: Path, sweep: Sweep) -> Store:
+    """What is at `path`, as far as can be told, although none of its results is kept."""
+    files = Files(path)
+    with contextlib.suppress(InputError):
+        if attributes := files.attributes():
+            return Store.described_by(attributes, files)
+    return Store(sweep, files)
+
+
+def _is_fit_to_write(store: Store) -> bool:
+    files, attributes = store.files, store.files.attributes() or {}
+    return (
+        (attributes["format_version"], attributes["numerics_version"])
+        == (FORMAT_VERSION, NUMERICS_VERSION)
+        and set(variables_in(attributes)) >= LONG_NAMES.keys()
+        and files.read(METADATA) == files.read(SPARE_ROOT)
+        and files.saved_inventory is not None
+        and all(group.as_laid_out and not group.damaged for group in store.groups)
+    )
+
+
+def _taking_over(known: Store, sweep: Sweep, path: Path) -> Store:
+    """The store at `path` for `sweep` itself, whose tables and functions are more than digests."""
+    store = Store(sweep, WritableFiles(path))
+    store.files.inventory = known.files.inventory
+    store.files.saved_inventory = known.files.saved_inventory
+    for read, cases in zip(known.case_sets, store.case_sets, strict=True):
+        cases.table.take_over(read.table)
+        cases.has_profile = read.has_profile
+    return store
+
+
+def _attributes(sweep: Sweep) -> dict[str, object]:
+    return {
+        "name": sweep.name,
+        "format_version": FORMAT_VERSION,
+        "numerics_version": NUMERICS_VERSION,
+        "variable_names": " ".join(LONG_NAMES),
+        "errors_from": sweep.errors_from,
+        "sweep": json.dumps(sweep.to_json()),
+        "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
+    }
+
+
+def _carry_over(old: Store, new: Store, places: Indices) -> None:
+    """Copy the results, but for errors that were measured against something else."""
+    new.cases.copy_from(old.cases, places)
+    moved = places
+    if old.references and new.references:
+        moved = matching_references(old.references.grid, new.references.grid)
+        new.references.copy_from(old.references, moved)
+    valid = np.full(len(places), old.sweep.exact is not None and old.sweep.exact == new.sweep.exact)
+    if not old.sweep.exact and old.sweep.errors_from == new.sweep.errors_from:
+        was = np.where(old.sweep.targets == NONE, NONE, moved[old.sweep.targets])
+        now, grid = new.sweep.targets[places], new.case_sets[-1].grid
+        runs = grid.runs(grid.all())
+        valid = (was != NONE) & (now != NONE) & (runs[was] == runs[now])
+    for name in COMPARED:
+        new.cases.table.set(name, places[~valid], np.nan)
