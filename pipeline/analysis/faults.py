@@ -8,7 +8,7 @@ import xarray as xr
 from nlsweep.solver.errors import InputError
 
 from ..store.datasets import stored_name
-from ..store.reading import case_numbers
+from ..store.reading import glance_at
 from ..sweep.names import DIVERGED, STATUSES
 from ..sweep.spelling import spelled
 from .selection import dimensions
@@ -27,10 +27,10 @@ def _references_of(results: xr.Dataset) -> xr.Dataset | None:
     if results.attrs["errors_from"] != "reference" or "store" not in results.attrs:
         return None
     try:
-        references = case_numbers(results.attrs["store"], references=True)
-    except InputError:  # the results have outlived their store
-        return None
-    if references is None:
+        references = glance_at(
+            results.attrs["store"], ("status", "message", "warning"), references=True
+        )
+    except InputError:  # a copy lacks them, or the results have outlived their store
         return None
     shared = [name for name in dimensions(references) if name in results.coords]
     return references.isel({name: np.isin(references[name], results[name]) for name in shared})

@@ -3,7 +3,7 @@
 import contextlib
 import json
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..analysis.selection import caption, counts, dimensions
 from ..store.arrays import DAMAGE
 from ..store.datasets import as_results
 from ..store.origins import origins
-from ..store.reading import case_numbers, open_profiles
+from ..store.reading import glance_at, open_profiles
 from ..sweep.grid import Grid
 from ..sweep.names import DONE
 from ..sweep.sweep import Sweep
@@ -56,7 +56,10 @@ class Solutions:
             finest = counts(results).where(finished).max(set(finished.dims) - {"cells"})
             results = results.isel(cells=[int(np.nanargmax(finest))])
         self.results, self._stores = results, origins(results)
-        self._numbers, self._profiles = cache(case_numbers), cache(open_profiles)
+        self._numbers, self._profiles = (
+            cache(partial(glance_at, variables=_IDENTIFYING)),
+            cache(open_profiles),
+        )
         self._sweep = cache(lambda text: Sweep.from_json(json.loads(text)))
 
     def _origin(self, case: xr.Dataset) -> _Origin:
@@ -65,7 +68,7 @@ class Solutions:
         for store in self._stores:
             with contextlib.suppress(InputError):
                 stored = self._numbers(store)
-                if stored is not None and (found := _same_case(stored, case)) is not None:
+                if (found := _same_case(stored, case)) is not None:
                     try:
                         self._profiles(store, int(counts(found)))
                         return _Origin(store, found, self._sweep(stored.attrs["sweep"]))
@@ -82,12 +85,15 @@ class Solutions:
         group, case = self._profiles(origin.store, cells, references), origin.case
         grid = (references and origin.sweep.references) or origin.sweep.grid
         axes = [axis.name for axis in grid.axes if axis.name != "cells" or "cells" in group.dims]
+        root = self._numbers(origin.store)
         if not references:  # a saved copy may have dimensions that the sweep has not
-            own = dimensions(self._numbers(origin.store) or case)
-            axes += [name for name in own if name not in (*axes, "cells")]
+            axes += [name for name in dimensions(root) if name not in (*axes, "cells")]
         try:
             labels = {name: case[name].item() for name in axes}
             found = group.expand_dims([n for n in axes if n in group.coords and not group[n].ndim])
+            unlabelled = [n for n in axes if n in found.dims and n not in found.coords]
+            # A DataTree saves its labels in the root alone. Without any, `sel` counts positions.
+            found = found.assign_coords({n: root[n].variable for n in unlabelled})
             found = found.sel(labels)[["rho", "rho_initial"]].load()
             found = found if "time" in found.dims else found.expand_dims("time")
             found["rho"] = found["rho"].transpose("time", "x")

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from zarr.storage import LocalStore
 
 from ..sweep.grid import Indices
-from .arrays import DAMAGE, write_coordinates
+from .arrays import DAMAGE
 from .files import METADATA, WORK
 from .groups import StoredGroup, array_on
 from .store import Store
@@ -157,16 +156,17 @@ class Additions:
 
     def _set_aside(self, old: StoredGroup, name: str) -> None:
         """In a group of its own, with the labels that it had."""
-        path = f"{self._aside}/{old.path}".rstrip("/")
-        root = zarr.open_group(LocalStore(self.new.path), mode="r+", zarr_format=3)
-        group, metadata = root.require_group(path), self._metadata(old.key(name))
+        path, metadata = f"{self._aside}/{old.path}".rstrip("/"), self._metadata(old.key(name))
         labels = [*(metadata.get("dimension_names") or [])]
         labels += str(metadata.get("attributes", {}).get("coordinates", "")).split()
+        for parent in Path(path).parents[:-1]:
+            StoredGroup(self.new.files, parent.as_posix()).create()
+        lost = old.coordinates.keys() & set(labels) - old.saved_coordinates.keys()
+        StoredGroup(
+            self.new.files, path, {label: old.coordinates[label] for label in lost}
+        ).create()
         for member in filter(None, (name, *labels)):
-            source, target = self.old.path / old.key(member), self.new.path / path / member
-            if os.path.lexists(target):
-                continue
-            if member in old.coordinates.keys() - old.saved_coordinates.keys():
-                write_coordinates(group, {member: old.coordinates[member]})
-            elif member == name or self._metadata(old.key(member)).get("node_type") == "array":
-                _duplicate(source, target)
+            target = self.new.path / path / member
+            is_array = self._metadata(old.key(member)).get("node_type") == "array"
+            if (is_array or member == name) and not os.path.lexists(target):
+                _duplicate(self.old.path / old.key(member), target)

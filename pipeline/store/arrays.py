@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ..sweep.grid import Axis
 from ..sweep.names import free_name
@@ -21,7 +19,13 @@ DAMAGE = (ValueError, KeyError, RuntimeError, TypeError, FileNotFoundError)
 # that declare a missing value it opens as Python objects, which it can. Unicode gives this one to
 # no character.
 MISSING_TEXT = "\uffff"
-CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
+CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
+_TEXT_CODEC = {"name": "vlen-utf8", "configuration": {}}
+_NUMBER_CODEC = {"name": "bytes", "configuration": {"endian": "little"}}
+_PACKING_CODECS = [
+    {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
+    {"name": "crc32c"},
+]
 
 
 def empty_value(dtype: np.dtype[Any]) -> Any:
@@ -64,20 +68,22 @@ class ArrayLayout(NamedTuple):
         sizes = [len(range(n)[part]) for n, part in zip(self.shape, region, strict=True)]
         return np.full(sizes, empty_value(self.dtype), self.dtype)
 
-    def create(self, group: zarr.Group, name: str) -> "zarr.Array[Any]":
+    def metadata(self) -> dict[str, Any]:
+        """As Zarr's specification has it. The library takes milliseconds to make an array."""
         is_text = self.dtype.kind == "O"
         attributes = self.attributes | ({"missing_value": MISSING_TEXT} if is_text else {})
-        return group.create_array(
-            name,
-            shape=self.shape,
-            chunks=self.chunks,
-            dtype=str if is_text else self.dtype,
-            fill_value=empty_value(self.dtype),
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            chunk_key_encoding=CHUNK_KEYS,
-            dimension_names=self.dimensions,
-            attributes={key: value for key, value in attributes.items() if value},
-        )
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(self.shape),
+            "dimension_names": self.dimensions,
+            "data_type": "string" if is_text else self.dtype.name,
+            "fill_value": "NaN" if self.dtype.kind == "f" else empty_value(self.dtype),
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
+            "chunk_key_encoding": CHUNK_KEYS,
+            "codecs": [_TEXT_CODEC if is_text else _NUMBER_CODEC, *_PACKING_CODECS],
+            "attributes": {key: value for key, value in attributes.items() if value},
+        }
 
 
 def _labels(listed: Sequence[Any]) -> NDArray[Any]:
@@ -102,11 +108,6 @@ def axis_coordinates(axes: Sequence[Axis]) -> Coordinates:
                 numbers = [v[side] if v and is_number(v[side]) else np.nan for v in column]
                 found[f"{name}_{end}"] = [axis.name], np.array(numbers)
     return found
-
-
-def write_coordinates(group: zarr.Group, coordinates: Coordinates) -> None:
-    for name, (dimensions, labels) in coordinates.items():
-        ArrayLayout.of_coordinate(dimensions, labels).create(group, name)[...] = labels
 
 
 def beside(coordinates: Coordinates) -> str:

@@ -4,15 +4,15 @@ import errno
 import itertools
 import json
 import os
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from .files import INVENTORY, WORK, Files
 from .lock import confirm_held
 
 PARTIAL = f"{WORK}/partial"
-_SYNCS_AT_ONCE = 16  # a journal commits those that wait together
+_SYNCS_AT_ONCE = 8  # a journal commits those that wait together
 
 
 def _sync_one(path: Path) -> None:
@@ -36,10 +36,9 @@ def sync_tree(folder: Path) -> None:
     sync(folder, *(path for path in folder.rglob("*") if not path.is_symlink()))
 
 
-def write_all(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    for key, contents in files:
-        (folder / key).parent.mkdir(parents=True, exist_ok=True)
-        (folder / key).write_bytes(contents)
+def _write(file: Path, contents: bytes) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(contents)
 
 
 class WritableFiles(Files):
@@ -56,14 +55,17 @@ class WritableFiles(Files):
 
     def put(self, key: str, contents: bytes) -> None:
         partial = f"{PARTIAL}/{os.getpid()}-{next(self._numbers)}"
-        write_all(self.folder, [(partial, contents)])
+        _write(self.folder / partial, contents)
         if key in self._unsettled:
             (self.folder / self._unsettled[key]).unlink()
         self._unsettled[key] = partial
 
+    def put_json(self, key: str, document: dict[str, Any]) -> None:
+        self.put(key, json.dumps(document).encode())
+
     def put_inventory(self) -> None:
         if self.inventory != self.saved_inventory:
-            self.put(INVENTORY, json.dumps(self.inventory).encode())
+            self.put_json(INVENTORY, self.inventory)
             self.saved_inventory = dict(self.inventory)
 
     def settle(self) -> None:
@@ -86,4 +88,4 @@ class StagedFiles(WritableFiles):
     """Nobody reads these until their folder is committed, which syncs them all at once."""
 
     def put(self, key: str, contents: bytes) -> None:
-        write_all(self.folder, [(key, contents)])
+        _write(self.folder / key, contents)

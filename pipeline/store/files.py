@@ -111,7 +111,7 @@ class Files:
         self.inventory = dict(self.saved_inventory or {})
 
     def ends_as_listed(self, key: str) -> bool:
-        """Whether a chunk is there and not cut short, without reading it if it is in a folder."""
+        """Whether a chunk is there and not cut short. In a folder, only its end is read."""
         if self.url:
             return checksum(self.read(key) or b"") == self.inventory[key]
         with contextlib.suppress(OSError), (self.folder / key).open("rb") as chunk:

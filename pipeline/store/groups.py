@@ -27,7 +27,6 @@ from .arrays import (
     Region,
     empty_value,
     is_filled,
-    write_coordinates,
 )
 from .disk import WritableFiles
 from .files import METADATA, WORK, Files, checksum
@@ -71,11 +70,16 @@ class StoredGroup:
     def key(self, name: str) -> str:
         return f"{self.path}/{name}" if self.path else name
 
-    def create(self, root: zarr.Group) -> None:
-        group = root.create_group(self.path) if self.path else root
-        write_coordinates(group, self.coordinates)
-        for name, array in self.variables.items():
-            array.layout.create(group, name)
+    def create(self, attributes: dict[str, Any] | None = None) -> None:
+        """Write it with its coordinates, and its variables empty."""
+        assert isinstance(self.files, WritableFiles)
+        own = {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
+        self.files.put_json(self.key(METADATA), own)
+        for array in (self._coordinate_arrays | self.variables).values():
+            array.metadata = array.layout.metadata()
+            self.files.put_json(f"{array.path}/{METADATA}", array.metadata)
+        for name, array in self._coordinate_arrays.items():
+            array.write(array.layout.regions()[0], self.coordinates[name][1])
 
     def refusal(self, reason: str) -> OtherCasesError:
         return OtherCasesError(

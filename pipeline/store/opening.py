@@ -15,9 +15,9 @@ from ..sweep.grid import Indices
 from ..sweep.sweep import NONE, Sweep
 from . import folder
 from .additions import Additions
+from .consolidating import consolidate
 from .disk import StagedFiles, WritableFiles
 from .files import FORMAT_VERSION, METADATA, SPARE_ROOT, Files
-from .layout import consolidate, lay_out
 from .merging import matching_references, merge
 from .numerics import check_unrevised, check_version
 from .store import COMPARED, Store
@@ -52,7 +52,8 @@ def open_for(
         if union.to_json() == old.sweep.to_json() and _is_fit_to_write(old):
             return _taking_over(old, union, path), places
     new = Store(union, StagedFiles(folder.staging(path)))
-    lay_out(new, _attributes(union) | more)
+    for group in new.groups:
+        group.create(None if group.path else _attributes(union) | more)
     if old:
         _carry_over(old, new, old_places)
     new.cases.table.set("planned", union.grid.all(), union.planned)

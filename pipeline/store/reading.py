@@ -3,6 +3,7 @@
 import contextlib
 import time
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,14 @@ def _settled(files: Files) -> dict[str, Any]:
     raise InputError(f"{files.name} is in the middle of an extension; run its sweep again")
 
 
-def _loaded_in_place(table: Table) -> bool:
+def _loaded_in_place(table: Table, only: Collection[str] = ()) -> bool:
     """False if its group was saved again, perhaps with other cases than the sweep's."""
     with contextlib.suppress(OtherCasesError):
         if not table.group.saved_again:
-            table.load()
+            for name in only:
+                table.read(name)
+            if not only:
+                table.load()
             return True
     return False
 
@@ -66,13 +70,13 @@ def _as_saved(table: Table, attributes: dict[str, Any]) -> xr.Dataset:
 def _clear_lost_profiles(store: Store) -> None:
     """A store that was handed on without any of its profiles has lost nothing."""
     table, profiles = store.cases.table, store.cases.profiles
-    if not (store.sweep.profiles and profiles.exist()):
+    if store.files.url or not (store.sweep.profiles and profiles.exist()):
         return
     done = np.flatnonzero(table["status"] == DONE)
     thoroughly = store.sweep.grid.profile_bytes(done).sum() <= _MOST_BYTES_CHECKED
     for mesh, cases in profiles.by_mesh(done):
         with contextlib.suppress(OtherCasesError):
-            if not mesh.group.saved_again and not store.files.url:
+            if not mesh.group.saved_again:
                 mesh.group.check()
                 lost = cases[mesh.lost(cases, thoroughly)]
                 table.clear(lost)
@@ -91,7 +95,7 @@ def open_results(store: StorePath) -> xr.Dataset:
         found = Store.described_by(attributes, files)
         table = found.cases.table
         if not _loaded_in_place(table):
-            if not is_url(attributes.get("store", "")) and "store" in attributes:
+            if "store" in attributes and not is_url(attributes["store"]):
                 remember(attributes["store"])  # the original, which may have the profiles
             remember(files.address)
             return _as_saved(table, attributes)
@@ -111,16 +115,16 @@ def results_of(store: Store, attributes: dict[str, Any]) -> xr.Dataset:
     return as_dataset(table, attributes)
 
 
-def case_numbers(store: StorePath, references: bool = False) -> xr.Dataset | None:
-    """As `open_results` lays them out, with no check of profiles and no warning."""
+def glance_at(store: StorePath, variables: Collection[str], references: bool = False) -> xr.Dataset:
+    """Laid out as by `open_results`, unchecked, and with the other variables perhaps empty."""
     files = Files(store)
     attributes = _settled(files)
     files.load_inventory()
     found = Store.described_by(attributes, files)
     cases = found.references if references else found.cases
     if cases is None or (references and not files.has_node("references")):
-        return None
-    if _loaded_in_place(cases.table):
+        raise InputError(f"{files.name} has no references")
+    if _loaded_in_place(cases.table, variables):
         return as_dataset(cases.table, attributes)
     return _as_saved(cases.table, attributes)
 

@@ -103,22 +103,26 @@ class Table:
                     array.write(region, column[region])
             del self._changed[name]
 
+    def read(self, name: str) -> Mask:
+        """Read one variable, if the store has it. Returns the cases that have lost it."""
+        column, lost = self[name].reshape(self.grid.shape), np.zeros(self.grid.shape, dtype=bool)
+        if array := self._arrays.get(name):
+            for region in array.layout.regions():
+                if (block := array.read(region)) is None:
+                    lost[region] = True
+                else:
+                    column[region] = block if block.ndim else block.item()
+        return lost.ravel()
+
     def load(self, recomputed: Collection[str] = ()) -> None:
         """Read it all. A case that has lost any but the `recomputed` variables is pending."""
         self.group.check()
-        lost = np.zeros(self.grid.shape, dtype=bool)
         # The status first, so that a writer at work is never ahead of the data read.
-        for name in sorted(self._arrays, key=lambda name: name != "status"):
-            array, column = self._arrays[name], self[name].reshape(self.grid.shape)
-            for region in array.layout.regions():
-                block = array.read(region)
-                if block is not None:
-                    column[region] = block if block.ndim else block.item()
-                elif name not in (*recomputed, "planned"):
-                    lost[region] = True
+        losses = {n: self.read(n) for n in sorted(LONG_NAMES, key=lambda name: name != "status")}
+        lost = np.any([losses[name] for name in _RESULTS if name not in recomputed], axis=0)
         incomplete = self._incomplete(recomputed)
         self.group.damaged |= bool(incomplete.any())
-        self.clear(np.flatnonzero(lost.ravel() | incomplete | (self["status"] == PENDING)))
+        self.clear(np.flatnonzero(lost | incomplete | (self["status"] == PENDING)))
 
     def _incomplete(self, recomputed: Collection[str]) -> Mask:
         """The losses that show without an inventory, which a store of format 1 lacks."""

@@ -102,10 +102,9 @@ def test_a_rearranged_store_is_read_and_resumed_by_labels(store, original, chang
     for group, contents in [(g, xr.open_zarr(store, group=g).load()) for g in groups]:
         save(REARRANGED[change](contents), store, group=group, mode=mode)
     assert rows(open_results(store)) == rows(original)
+    lines = drawn(open_results(store))
     for scheme in AXES["scheme"]:
-        np.testing.assert_array_equal(
-            drawn(open_results(store))[scheme], final_density(scheme=scheme)
-        )
+        np.testing.assert_array_equal(lines[scheme], final_density(scheme=scheme))
     assert run(SWEEP, store).equals(original)
     assert xr.open_zarr(store).equals(original)
     assert profiles(store, 40).equals(profiles(original.store, 40))
@@ -160,6 +159,15 @@ def test_a_colleague_plots_a_subset(store, original, tmp_path):
     save(xr.open_zarr(store, group=group).sel(scheme="fo"), copy, group=group, mode="w")
     with pytest.raises(InputError, match="saved again without these cases"):
         drawn(open_results(copy))
+
+
+def test_a_tree_that_was_saved_again_plots_by_its_roots_labels(tmp_path):
+    run(study({"k": [0, 1]}, {"flux": "k*rho*(1-A)", "cells": 80, "times": [0.1]}), tmp_path / "s")
+    save(xr.open_datatree(tmp_path / "s", engine="zarr").isel(k=[1, 0]), tmp_path / "tree")
+    lines = drawn(open_results(tmp_path / "tree"))
+    np.testing.assert_array_equal(
+        lines["k = 1"], final_density(flux="k*rho*(1-A)", constants={"k": 1})
+    )
 
 
 def test_a_copy_in_zarr_format_2_is_read_and_not_resumed(original, tmp_path):
