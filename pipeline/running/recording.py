@@ -89,8 +89,7 @@ class Recorder:
         for name, column in zip(REPORTED, outcome.numbers[owners].T, strict=True):
             table.set(name, cases, column)
         table.set("message", cases, np.array(outcome.messages, dtype=object)[owners])
-        doubts = getattr(outcome, "warnings", [""] * len(outcome.statuses))
-        table.set("warning", cases, np.array(doubts, dtype=object)[owners])
+        table.set("warning", cases, np.array(outcome.warnings, dtype=object)[owners])
         table.set("cpu_model", cases, outcome.cpu_model)
         table.set("status", cases, statuses)
         self._dirty = True

@@ -1,11 +1,31 @@
 """The solver's warnings, from the store to the user."""
 
+import xarray as xr
 import zarr
 from sweep_tools import command, run, study
 
 from nlsweep.pipeline import open_results, trust_warnings
+from nlsweep.pipeline.running.recording import Recorder
 
 JUMPS, THIN = "the mesh misses jumps", "the layer is thin"
+
+
+def test_twins_copies_and_references_have_the_workers_warning(tmp_path, monkeypatch):
+    add, store = Recorder.add, tmp_path / "s.zarr"
+
+    def add_with_warnings(recorder, is_reference, leaders, outcome):
+        doubts = [THIN if is_reference else JUMPS] * len(leaders)
+        add(recorder, is_reference, leaders, outcome._replace(warnings=doubts))
+
+    def ignored(thetas):
+        return study({"theta": thetas}, {"scheme": "fo", "cells": 40}, reference={"cells": 80})
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Recorder, "add", add_with_warnings)
+        run(ignored([0.1, 0.2]), store)
+    run(ignored([0.3]), store)
+    assert open_results(store).warning.values.tolist() == [JUMPS] * 3
+    assert xr.open_zarr(store, group="references").warning.values.item() == THIN
 
 
 def test_each_kind_is_told_once_with_a_count_and_an_example(tmp_path):

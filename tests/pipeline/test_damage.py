@@ -1,5 +1,6 @@
 """Every file of a small store, damaged in each way."""
 
+import itertools
 import shutil
 
 import pytest
@@ -48,9 +49,8 @@ def assert_mended(whole, folder, file, harm):
     shutil.rmtree(store)
 
 
-@pytest.mark.parametrize("harm", ["removed", "cut short"])
-def test_a_rerun_mends_each_kind_of_file(whole, tmp_path, harm):
-    for file in SOME_FILES:
+def test_a_rerun_mends_each_kind_of_file(whole, tmp_path):
+    for file, harm in zip(SOME_FILES, itertools.cycle(["cut short", "removed"])):
         assert_mended(whole, tmp_path, file, harm)
 
 

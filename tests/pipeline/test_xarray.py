@@ -77,8 +77,11 @@ def test_a_saved_copy_can_be_queried_and_cuts_no_label_short(store, tmp_path, op
     save(results, tmp_path / "copy")
     copy = xr.open_zarr(tmp_path / "copy")
     assert (copy.where(copy.status == 1).l1_error.idxmax("scheme") == "fo").all()
-    results.to_netcdf(tmp_path / "copy.nc")
-    assert xr.load_dataset(tmp_path / "copy.nc").equals(results)
+
+
+def test_results_go_to_netcdf_and_back(original, tmp_path):
+    original.to_netcdf(tmp_path / "copy.nc")
+    assert xr.load_dataset(tmp_path / "copy.nc").equals(original)
 
 
 def test_the_analysis_takes_a_lazy_dataset(store, original):
