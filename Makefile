@@ -52,7 +52,7 @@ test-queue: $(VENV)/installed-test
 # Each lower bound in pyproject.toml, pinned. What they depend on in turn is as new as it may be.
 build/oldest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
-	grep -v '^requires' $< | grep -oE '[a-z.-]+>=[0-9.]+' | sed 's/>=/==/' > $(@D)/pins.txt
+	grep -v '^requires' $< | grep -oE '[a-z0-9.-]+>=[0-9.]+' | sed 's/>=/==/' > $(@D)/pins.txt
 	$(@D)/bin/pip install --quiet --constraint $(@D)/pins.txt --editable ".[test]"
 	touch $@
 
