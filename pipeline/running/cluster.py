@@ -17,6 +17,7 @@ from typing import Any
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from nlsweep.solver.errors import InputError, shown
 
@@ -57,6 +58,8 @@ def connect(
             _import_jobqueue()
         stack.enter_context(dask.config.set(settings))
         if scheduler is not None:
+            # Dask would log the loss of a scheduler with tracebacks; the run tells it in a line.
+            stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
             yield stack.enter_context(_remote(os.fspath(scheduler)))
             return
         # A lost batch is split and tried again, so Dask need not kill more workers with it.

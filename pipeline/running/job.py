@@ -46,6 +46,10 @@ class QueueJob:
     async def cancel(self) -> None:
         with contextlib.suppress(OSError):  # a local job that is gone already
             await self.submission.close()
+        if process := getattr(self.submission, "process", None):  # a local job's, left open
+            process.stdout.close()
+            process.stderr.close()
+            process.proc.wait()
 
     def note_start(self, seconds_unwatched: float) -> None:
         """It runs. Its walltime is counted from the earliest that it can have started."""

@@ -12,8 +12,6 @@ from nlsweep.solver import InputError
 
 JOB = {"cores": 1, "memory": "2GB", "interface": "lo"}
 both_clusters = pytest.mark.parametrize("queue", [None, "local"])
-# dask-jobqueue's local jobs leave their pipes open.
-pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 
 
 def cluster(folder, queue=None, tls=True, keys=None):
