@@ -17,6 +17,8 @@ WORK = ".nlsweep"
 METADATA = "zarr.json"
 SPARE_ROOT = f"{WORK}/root.json"
 INVENTORY = f"{WORK}/inventory.json"
+# The last is from an archive, under an older fsspec.
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError)
 _CHECKSUM_BYTES = 4  # the CRC32C that ends each chunk
 
 
@@ -60,7 +62,7 @@ class Files:
         try:
             system, root = self._remote
             return bytes(system.cat_file(root + key))
-        except (FileNotFoundError, NotADirectoryError, KeyError):  # the last is an archive's
+        except _ABSENT:
             return None
         except Exception as error:  # each protocol has errors of its own
             raise InputError(f"cannot read {self.url}: {error}") from error
@@ -68,7 +70,7 @@ class Files:
     def read(self, key: str) -> bytes | None:
         if self.url:
             return self._fetch(key)
-        with contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        with contextlib.suppress(*_ABSENT):
             return (self.folder / key).read_bytes()
         return None
 
@@ -88,7 +90,7 @@ class Files:
         from zarr.storage import FsspecStore, LocalStore
 
         if self.url:
-            return FsspecStore.from_url(self.url, read_only=True)
+            return FsspecStore.from_url(self.url, read_only=True, allowed_exceptions=_ABSENT)
         return LocalStore(self.folder, read_only=True)
 
     def attributes(self) -> dict[str, Any] | None:
