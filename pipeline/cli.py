@@ -19,6 +19,7 @@ from typer import Argument, Option
 from .bundled import bundled_sweeps, description, find_sweep
 from .result_commands import Store, best, plot, table, warn_of_doubts
 from .result_commands import report as report_command
+from .scheme_command import check_scheme
 from .spelled_out import SPELL_OUT
 from .sweep.names import STATUSES
 
@@ -59,18 +60,22 @@ def run(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the store.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="List the work, and do none.")] = False,
     report: Annotated[Path | None, Option(help="Also write a report to this folder.")] = None,
+    plugin: Annotated[
+        list[Path] | None, Option(help="A Python file of @scheme functions; may be repeated.")
+    ] = None,
 ) -> None:
     """Solve a sweep's cases and store the results."""
     from nlsweep.solver.errors import InputError
 
     from . import load_sweep
+    from .plugins import schemes_of
     from .store.files import writable_path
 
     if (workers is not None) + (scheduler is not None) + serial > 1:
         raise InputError("give only one of --workers, --scheduler and --serial")
     if serial and dask_config:
         raise InputError("--serial starts no cluster; drop it or --dask-config")
-    loaded = load_sweep(sweep)
+    loaded = load_sweep(sweep, schemes=schemes_of(plugin or []))
     if output is None and Path(loaded.name).name != loaded.name:
         raise InputError(f"the sweep's name {loaded.name!r} is no file name; give -o STORE")
     store = writable_path(output or Path(f"{loaded.name}.zarr"))
@@ -192,7 +197,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
     yield log
 
 
-for _command in (table, plot, best, report_command):
+for _command in (table, plot, best, report_command, check_scheme):
     app.command()(_command)
 
 

@@ -1,10 +1,11 @@
 """Finite-volume schemes for non-local conservation laws. Only the names below are public."""
 
+from .compiler.tracing import scheme
 from .errors import DivergedError, InputError, NlsweepWarning
 from .run import Solution
 from .solve import solve
 
-__all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "solve"]
+__all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "scheme", "solve"]
 
 # Raise this whenever results change by more than round-off, and say which in revisions.py.
-NUMERICS_VERSION = 2
+NUMERICS_VERSION = 3

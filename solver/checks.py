@@ -10,10 +10,9 @@ from .convolution import paths as convolution
 from .errors import Fault, InputError
 from .mesh import kernels
 from .mesh.sampling import initial_data
-from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times
+from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times, method_in
 from .problem.model import model_of
 from .problem.parameters import PARAMETERS, Case
-from .stencil import stencil_of
 
 
 class Check(NamedTuple):
@@ -30,11 +29,11 @@ def _kernel(case: Case) -> None:
         kernel = kernels.kernel_of(case)
     except InputError:
         return  # the check of the support tells
-    weights = kernel and kernels.weights(kernel, case.dx, case.kernel_weights, case.scheme)
-    if case.convolution == "running":
-        stencil = stencil_of(model_of(case), weights, case.cells, case.scheme, fold=False)
-        for part in filter(None, (stencil.centre_sum, stencil.face_sum)):
-            convolution.choose_path(part.weights, len(part.writes), "running")
+    for kind in method_in(case).traits.sums if kernel else ():
+        assert kernel
+        taps = kernels.weights(kernel, case.dx, case.kernel_weights, kind).taps
+        if case.convolution == "running" and model_of(case).uses_convolution:
+            convolution.choose_path(taps.values[::-1], case.cells, "running")
 
 
 def _check(run: Callable[[Case], object], reads: str) -> Check:
@@ -44,9 +43,11 @@ def _check(run: Callable[[Case], object], reads: str) -> Check:
 _MESH = "domain cells constants "
 CHECKS = (
     _check(check_times, "times t_end cells"),
-    _check(check_combination, "scheme numerical_flux sampling kernel_weights alpha dt_ratio"),
+    _check(
+        check_combination, "scheme numerical_flux limiter sampling kernel_weights alpha dt_ratio"
+    ),
     _check(_support, _MESH + "kernel support"),
-    _check(_kernel, _MESH + "kernel support kernel_weights scheme convolution"),
+    _check(_kernel, _MESH + "kernel support normalize_kernel kernel_weights scheme convolution"),
     _check(initial_data, _MESH + "initial sampling"),
     Check(Plan, frozenset(PARAMETERS) - WITHOUT_EFFECT_ON_STEPS),
 )

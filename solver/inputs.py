@@ -1,25 +1,27 @@
 """For the pipeline: the parameters, and the values that they take. None of it is public."""
 
 from . import limits
+from .compiler.tracing import place_of
 from .formulas.expression import Expression, parse
 from .formulas.trees import Array
+from .method import method_for, method_of, relevant
 from .problem import values
-from .problem.choices import SCHEMES
 from .problem.data import Absent, Data, Function
+from .problem.numerics import Scheme, Traceable
 from .problem.parameters import (
     DECIDING,
     DEFAULTS,
     PARAMETERS,
     STAND_INS,
     Case,
-    flux_name,
     missing,
     output_times,
     parameter_name,
-    relevant,
+    setting_name,
     unknown_names,
 )
 from .problem.values import names_in
+from .schemes import SCHEMES, scheme_of
 from .text import plain, read_text
 
 __all__ = [
@@ -34,16 +36,22 @@ __all__ = [
     "Data",
     "Expression",
     "Function",
-    "flux_name",
+    "Scheme",
+    "Traceable",
     "limits",
+    "method_for",
+    "method_of",
     "missing",
     "names_in",
     "output_times",
     "parameter_name",
     "parse",
+    "place_of",
     "plain",
     "read_text",
     "relevant",
+    "scheme_of",
+    "setting_name",
     "unknown_names",
     "values",
 ]

@@ -3,17 +3,24 @@
 import math
 
 from . import limits
+from .compiler.lowering import Recipe
+from .compiler.workspace import Discretisation, Numbers, Workspace
 from .errors import Fault, InputError
-from .formulas.trees import ZERO
-from .mesh import kernels, stability
+from .formulas.trees import RHO
+from .memo import small_results
+from .mesh import kernels, sources, stability
+from .mesh.outlook import outlook
 from .mesh.sampling import initial_data
-from .mesh.stability import ALPHA_LIMIT, Bound, Range, Setting, Speeds
-from .problem.choices import SCHEMES
-from .problem.model import model_of
+from .mesh.stability import Bound
+from .mesh.states import Range, Setting
+from .mesh.time_step import StepRule
+from .method import Method, method_for
+from .problem.model import model_of, with_floor
 from .problem.parameters import Case
+from .schemes import LIMITERS, NUMERICAL_FLUXES
 
-KERNEL_MASS_TOLERANCE = 0.05
 WITHOUT_EFFECT_ON_STEPS = frozenset({"theta", "limiter", "slope_cap", "convolution", "times"})
+_NEAR_VACUUM = 0.02  # of the data's size
 
 
 def check_times(case: Case) -> None:
@@ -25,13 +32,20 @@ def check_times(case: Case) -> None:
         raise InputError(Fault("times", text))
 
 
+def method_in(case: Case) -> Method:
+    return method_for(case.scheme, case.numerical_flux, case.limiter)
+
+
 def check_combination(case: Case) -> None:
-    faults = [
-        Fault(name, f"point makes no sense with weno5, as it is of second order; use {instead}")
-        for name, instead in (("sampling", "average"), ("kernel_weights", "auto"))
-        if case.scheme == "weno5" and getattr(case, name) == "point"
-    ]
-    if case.alpha == 0 and case.dt_ratio == "auto" and case.flux_name == "lax-friedrichs":
+    method, faults = method_in(case), []
+    for name, instead, refused in (
+        ("sampling", "average", method.scheme.order > 2),
+        ("kernel_weights", "auto", "precise_terms" in method.scheme.words),
+    ):
+        if refused and getattr(case, name) == "point":
+            text = f"point makes no sense with {method.scheme.name}, as it is of second order"
+            faults.append(Fault(name, f"{text}; use {instead}"))
+    if case.alpha == 0 and case.dt_ratio == "auto" and method.uses_alpha:
         faults.append(Fault("alpha", "no time step is stable at 0; raise it, or give a dt_ratio"))
     if faults:
         raise InputError(*faults)
@@ -42,87 +56,85 @@ class Plan:
         check_times(case)
         check_combination(case)
         self.case, self.dx = case, case.dx
-        self.model = model = model_of(case)
+        self.method = method = method_in(case)
+        model = model_of(case)
         self.constants = tuple(item for item in case.constants if item[0] in model.names)
         self.kernel = kernels.kernel_of(case)
-        self.weights = self.kernel and kernels.weights(
-            self.kernel, self.dx, case.kernel_weights, case.scheme
-        )
+        sums = method.traits.sums or (kernels.SumKind.CENTRES,)
+        w = self.kernel and kernels.weights(self.kernel, self.dx, case.kernel_weights, sums[0])
+        self.kernel_mass = w.mass if w else 1.0
         self.initial = initial_data(case)
         self.initial_range = Range(float(self.initial.min()), float(self.initial.max()))
-        w = self.weights
-        summary = (w.mass, w.negative, w.largest) if w else (1.0, 0.0, 0.0)
-        self.setting = Setting(model, self.constants, case.domain, case.t_end, *summary)
-        self.outlook = stability.outlook(self.setting, self.initial_range)
-        self.uses_alpha = case.flux_name == "lax-friedrichs"
-        self.upwind_bound = Bound(SCHEMES[case.scheme].courant, with_coupling=True)
-        self.bound = stability.paper_bound(case.alpha) if self.uses_alpha else self.upwind_bound
+        summary = (w.total, w.negative, w.largest, w.one_signed) if w else ()
+        setting = Setting(model, self.constants, case.domain, case.t_end, *summary)
+        self.outlook = outlook(setting, self.initial_range)
+        self.data = data = self.outlook.data
+        self.unfloored = setting
+        if self.outlook.floored:
+            setting = setting._replace(model=with_floor(model, self.outlook.floored))
+        self.setting, self.model = setting, setting.model
+        self.source = sources.on_cells(setting, case.cells, data)
+        upwind = Bound(method.scheme.courant, with_coupling=True)
+        bound = stability.paper_bound(case.alpha, upwind) if method.uses_alpha else upwind
+        accuracy = method.scheme.order, method.traits.stage_times
+        self.rule = rule = StepRule(setting, self.initial, data, self.dx, bound, upwind, *accuracy)
         if isinstance(case.dt_ratio, str):
-            self.steps = self.stable_steps(self.outlook.data)
+            self.steps = rule.accurate_steps(rule.stable_steps(data), data)
         else:
             self.steps = stability.step_count(case.t_end, case.dt_ratio, self.dx)
 
-    def speeds(self, within: Range, padded: bool) -> Speeds:
-        return stability.speeds_over(self.setting, within, padded)
-
-    def stable_steps(self, within: Range) -> int:
-        """The steps that `dt_ratio: auto` takes if the solution stays about `within`."""
-        case, speeds = self.case, self.speeds(within, padded=True)
-        if math.isinf(speeds.wave):
-            text = f"the flux has an infinite slope for rho in [{within.low:g}, {within.high:g}]"
-            raise InputError(Fault("dt_ratio", f"auto finds no stable step: {text}; give a number"))
-        # For α ≥ 8/27 the paper allows no step, so the rest of its bound serves.
-        bound = self.bound if self.bound.limit else Bound(2 / 27, with_coupling=False)
-        ratio = min(bound.largest_ratio(speeds), self.upwind_bound.largest_ratio(speeds))
-        if speeds.reaction:
-            ratio = min(ratio, 0.5 / (speeds.reaction * self.dx))
-        steps = stability.step_count(case.t_end, ratio, self.dx)
-        # Forcing must be resolved in time too, however slow the waves are.
-        forced = self.model.source != ZERO or "t" in self.model.names
-        return max(steps, math.ceil(case.cells / 10)) if forced else steps
-
     def keeps_bound(self, steps: int, seen: Range) -> bool:
-        """Whether the time step keeps the scheme's bound for a solution that spans `seen`."""
-        ratio, data = self.case.t_end / steps / self.dx, self.outlook.data
-        # The first answer is shared by many cases, and mostly settles it.
-        if data.padded().holds(seen) and self.bound.allows(ratio, self.speeds(data, padded=True)):
-            return True
-        return self.bound.allows(ratio, self.speeds(seen.joined(data), padded=False))
-
-    def bound_breach(self, steps: int, seen: Range) -> str:
-        largest = self.bound.largest_ratio(
-            self.speeds(seen.joined(self.outlook.data), padded=False)
-        )
-        ratio = self.case.t_end / steps / self.dx
-        if not self.bound.limit:
-            return f"no time step is within the bound at alpha = {self.case.alpha:g}"
-        return f"dt_ratio = {ratio:.4g} is past the time-step bound of {largest:.4g}"
-
-    def outside_theory(self) -> list[str]:
-        case = self.case
-        findings = {
-            "theta is above 0.5": case.theta > 0.5 and SCHEMES[case.scheme].has_slopes,
-            "alpha is not between 0 and 8/27": self.uses_alpha and not 0 < case.alpha < ALPHA_LIMIT,
-            "the density is negative in places": self.outlook.data.low
-            < -1e-14 * self.outlook.data.size,
-            "the flux is not 0 at rho = 0": not self.outlook.empty_flux,
-        }
-        return [f"{text}, which is outside the theory" for text, found in findings.items() if found]
-
-    @property
-    def kernel_mass(self) -> float:
-        return float(self.setting.kernel_mass)
+        return self.rule.breach(steps, seen) is None
 
     @property
     def cuts_at_zero(self) -> bool:
-        """Whether face values are kept from below 0. The paper's limiter needs no such help."""
-        helped = self.case.scheme == "weno5" or self.case.limiter != "minmod"
-        return helped and self.outlook.stays_positive
+        """Whether face values are kept from below 0."""
+        return self.method.cuts_at_zero and self.outlook.stays_positive
 
     def cut_is_wrong(self, seen: Range) -> bool:
         """Whether a solution that spans `seen` may truly have turned negative."""
         if not self.cuts_at_zero or self.outlook.for_any_A:
             return False
-        return not stability.outlook(
-            self.setting, Range(max(seen.low, 0), seen.high)
-        ).stays_positive
+        return not outlook(self.unfloored, Range(max(seen.low, 0), seen.high)).stays_positive
+
+    @property
+    def vacuum(self) -> float:
+        """Below this density, a scheme that limits each cell's outflow starts to do so.
+
+        Higher up, a stable step can carry more through a cell than it holds.
+        """
+        return _NEAR_VACUUM * self.data.size
+
+    def workspace(self, cut_at_zero: bool, near_vacuum: bool) -> Workspace:
+        case, method, model = self.case, self.method, self.model
+        limiter, flux, kernel = method.limiter, method.numerical_flux, self.kernel
+        recipe = Recipe(
+            scheme=method.scheme,
+            model=model,
+            source=self.source.tree,
+            limiter=LIMITERS[limiter] if isinstance(limiter, str) else limiter,
+            numerical_flux=NUMERICAL_FLUXES[flux] if isinstance(flux, str) else flux,
+            # An inflow has no slope, so Lax-Friedrichs would let in an error of first order.
+            inflow_flux=NUMERICAL_FLUXES["rusanov"] if method.is_lax_friedrichs else None,
+            capped=case.slope_cap is not None,
+            point_weights=bool(kernel and kernels.has_point_weights(kernel, case.kernel_weights)),
+            cuts_density=cut_at_zero,
+            cuts_terms=cut_at_zero and self.setting.one_signed and model.convolved == RHO,
+            limits_outflow=cut_at_zero and near_vacuum,
+        )
+        sums = kernel, case.kernel_weights, case.convolution
+        return _shared_workspace(
+            recipe, Discretisation(case.domain, case.cells, self.constants, self.source, *sums)
+        )
+
+    def first_workspace(self) -> Workspace:
+        return self.workspace(self.cuts_at_zero, self.data.low <= self.vacuum)
+
+    def numbers(self, steps: int) -> Numbers:
+        case = self.case
+        cap = case.slope_cap[0] * self.dx ** case.slope_cap[1] if case.slope_cap else math.inf
+        scale = self.data.size or 1.0
+        return Numbers(case.t_end / steps, case.theta, case.alpha, cap, scale, case.constants)
+
+
+_shared_workspace = small_results(Workspace)

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from . import limits
+from . import diffusion, doubts, limits
+from .compiler.workspace import Workspace
 from .errors import DivergedError, InputError
 from .formulas.trees import ZERO, Array
 from .mesh.sampling import centres
-from .mesh.stability import Range
-from .plan import KERNEL_MASS_TOLERANCE, Plan
-from .workspace import Workspace, workspace_for
+from .mesh.speeds import padded_speeds
+from .mesh.states import Range
+from .mesh.time_step import Breach
+from .plan import Plan
 
 _SLICE_NANOSECONDS = 5e7  # between returns to Python, which is when Ctrl-C is heard
 _ON_STEP = 1e-9  # in steps: an output time this near to a step is on it
 _MOST_REFINEMENT = 1000  # how far `auto` follows a growing solution
 _EARLY_STEPS = 100  # a blow-up this soon may be the fault of the automatic step itself
+_MOST_REFITS = 2
+
+Checkpoint = Callable[[], None]
 
 
 @dataclass(slots=True)
@@ -37,6 +42,7 @@ class Solution:
     mass_defect: float
     kernel_mass: float
     cfl_ok: bool
+    warnings: tuple[str, ...] = ()
 
     @property
     def x(self) -> Array:
@@ -48,133 +54,205 @@ class Solution:
 
 
 class _Outgrown(Exception):
-    """The solution has left the range for which the automatic step is stable."""
+    """The solution has left the range for which its attempt was set up."""
 
-    def __init__(self, steps: int) -> None:
-        self.steps = steps
+    def __init__(self, attempt: "_Attempt") -> None:
+        self.next_attempt = attempt
 
 
-def run(plan: Plan, repeats: int = 1, checkpoint: Callable[[], None] = lambda: None) -> Solution:
+def run(plan: Plan, repeats: int = 1, checkpoint: Checkpoint = lambda: None) -> Solution:
     """Solve, keeping the least CPU time of `repeats` runs. `checkpoint` may raise to end it."""
-    workspace, steps, cut_at_zero = workspace_for(plan), plan.steps, plan.cuts_at_zero
-    while True:
-        attempt = _Attempt(plan, workspace, steps, checkpoint)
-        try:
-            solution = attempt.solve(cut_at_zero)
-            if not (cut_at_zero and plan.cut_is_wrong(workspace.seen)):
-                break
-            steps, cut_at_zero = plan.steps, False
-        except _Outgrown as outgrown:
-            # Starting again keeps the steps equal, and the α term consistent.
-            steps = outgrown.steps
+    attempt, solution = _settled(plan, checkpoint)
     for _ in range(repeats - 1):
-        solution.cpu_time = min(solution.cpu_time, attempt.solve(cut_at_zero).cpu_time)
+        solution.cpu_time = min(solution.cpu_time, attempt.solve().cpu_time)
+    seen = Range(solution.rho_min, solution.rho_max)
+    found = doubts.about(plan, solution.steps, seen, attempt.breach)
+    if plan.method.is_lax_friedrichs and solution.cfl_ok:
+
+        def upwind() -> Array | None:
+            return _with_upwind_flux(plan, solution.steps, checkpoint)
+
+        found += diffusion.doubts(plan, solution.steps, solution.rho, seen, upwind)
+    solution.warnings = tuple(found)
     return solution
 
 
-class _Attempt:
-    def __init__(
-        self, plan: Plan, workspace: Workspace, steps: int, checkpoint: Callable[[], None]
-    ) -> None:
-        self.plan, self.workspace, self.steps, self.checkpoint = plan, workspace, steps, checkpoint
-        self.dt = plan.case.t_end / steps
-        self.cpu_time = 0.0
-        # Without a source, even all the mass in one cell stays below this.
-        size = plan.outlook.data.size
-        sourced = plan.model.source != ZERO or not plan.outlook.empty_flux
-        limit = 1e12 * max(size, 1.0) if sourced else (size or 1.0) * max(1e4, 10 * plan.case.cells)
-        self.sane = self.allowed = Range(-limit, limit)
+def _settled(
+    plan: Plan, checkpoint: Checkpoint, most_steps: int = limits.STEPS
+) -> tuple["_Attempt", Solution]:
+    """The first attempt whose step and cut fit the solution that it finds.
 
-    def solve(self, cut_at_zero: bool) -> Solution:
-        plan, workspace, case = self.plan, self.workspace, self.plan.case
-        workspace.start(plan, self.steps, cut_at_zero)
-        self.cpu_time = 0.0
-        self._allow(plan.outlook.data.padded() if case.dt_ratio == "auto" else self.sane)
-        times = case.output_times
+    Starting again keeps the steps equal, and the α term consistent.
+    """
+    numerics = plan.steps, plan.cuts_at_zero, plan.data.low <= plan.vacuum
+    attempt = _Attempt(plan, checkpoint, most_steps, *numerics)
+    refits = 0
+    while True:
+        try:
+            solution = attempt.solve()
+        except _Outgrown as outgrown:
+            attempt = outgrown.next_attempt
+            continue
+        seen = Range(solution.rho_min, solution.rho_max)
+        if attempt.cut_at_zero and plan.cut_is_wrong(seen):
+            attempt = replace(attempt, steps=plan.steps, cut_at_zero=False)
+        elif refits < _MOST_REFITS and (fewer := refitted_steps(plan, attempt.steps, seen)):
+            attempt, refits = replace(attempt, steps=fewer), refits + 1
+        else:
+            return attempt, solution
+
+
+def refitted_steps(plan: Plan, steps: int, seen: Range) -> int | None:
+    """Fewer steps, if a range that the solution never took has made Lax-Friedrichs diffusive."""
+    if not plan.method.is_lax_friedrichs or steps <= 2 * plan.steps:
+        return None
+    within = seen.joined(plan.data)
+    try:
+        needed = plan.rule.stable_steps(within)
+        fewer = plan.rule.accurate_steps(math.ceil(1.1 * needed), within)
+    except InputError:
+        return None
+    return fewer if steps > 2 * max(needed, fewer / 1.1) else None
+
+
+def _with_upwind_flux(plan: Plan, steps: int, checkpoint: Checkpoint) -> Array | None:
+    """The end state under Rusanov's flux. None if it would take far more steps, or diverges."""
+    case = replace(plan.case, numerical_flux="rusanov", dt_ratio="auto", times=())
+    try:
+        upwind = Plan(case)
+        return _settled(upwind, checkpoint, 4 * max(steps, upwind.steps, case.cells))[1].rho
+    except (DivergedError, InputError):
+        return None
+
+
+@dataclass(slots=True)
+class _Attempt:
+    plan: Plan
+    checkpoint: Checkpoint
+    most_steps: int
+    steps: int
+    cut_at_zero: bool
+    near_vacuum: bool
+    breach: Breach | None = field(default=None, init=False)
+    workspace: Workspace | None = field(default=None, init=False)
+
+    def solve(self) -> Solution:
+        plan, case = self.plan, self.plan.case
+        workspace = self.workspace = self.workspace or plan.workspace(
+            self.cut_at_zero, self.near_vacuum
+        )
+        workspace.start(plan.initial, plan.initial_range, plan.numbers(self.steps))
+        auto = case.dt_ratio == "auto"
+        allowed = self._allowed(padded_speeds(plan.setting, plan.data)[1] if auto else self._sane)
+        at_once = max(1, int(_SLICE_NANOSECONDS / workspace.step_nanoseconds))
+        times, cpu_time = case.output_times, 0.0
         snapshots = np.empty((len(times), case.cells))
         for index, time in enumerate(times):
             position = self.steps * (time / case.t_end)
-            self._advance(math.floor(position + _ON_STEP))
-            share = position - workspace.step
+            last_step = math.floor(position + _ON_STEP)
+            while (step := workspace.step) < last_step:
+                self.checkpoint()
+                cpu_time += workspace.advance(min(last_step, step + at_once), allowed)
+                if not allowed.holds(workspace.seen):
+                    allowed = self._follow(workspace.seen, workspace.step)
+            share = position - last_step
             snapshots[index] = workspace.side_step(share) if share > _ON_STEP else workspace.rho
         rho, seen = snapshots[-1], workspace.seen
         around = abs(rho[0] - rho[-1]) if plan.model.periodic else 0.0
+        # A limit on the outflow could hide that the step is too long near vacuum.
+        limited = self._limits_outflow and self.near_vacuum and seen.low > plan.vacuum
+        self.breach = plan.rule.breach(
+            self.steps, Range(plan.vacuum, seen.high) if limited else seen
+        )
+        if auto and self.breach and plan.rule.bound.limit and not limited:
+            needed = self._stable_steps(seen.joined(plan.data))
+            raise self._outgrown(seen, self.steps, needed if (needed or 0) > self.steps else None)
         return Solution(
             rho=rho,
             times=np.array(times),
             snapshots=snapshots,
             domain=case.domain,
             steps=self.steps,
-            dt=self.dt,
-            cpu_time=self.cpu_time,
+            dt=case.t_end / self.steps,
+            cpu_time=cpu_time,
             rho_min=seen.low,
             rho_max=seen.high,
             total_variation=float(np.abs(rho[1:] - rho[:-1]).sum() + around),
             mass_defect=plan.dx * (float((rho - plan.initial).sum()) - workspace.gained),
             kernel_mass=plan.kernel_mass,
-            cfl_ok=plan.keeps_bound(self.steps, seen),
+            cfl_ok=self.breach is None,
         )
 
-    def _allow(self, allowed: Range) -> None:
-        self.allowed = allowed
-        self.workspace.stop_outside(allowed)
+    @property
+    def _limits_outflow(self) -> bool:
+        return self.cut_at_zero and self.plan.method.limits_outflow
 
-    def _advance(self, last_step: int) -> None:
-        workspace = self.workspace
-        at_once = max(1, int(_SLICE_NANOSECONDS / workspace.step_nanoseconds))
-        while (step := workspace.step) < last_step:
-            self.checkpoint()
-            self.cpu_time += workspace.advance(min(last_step, step + at_once))
-            if not self.allowed.holds(workspace.seen):
-                self._follow(workspace.seen)
+    @property
+    def _sane(self) -> Range:
+        plan, size = self.plan, self.plan.data.size
+        if plan.model.source != ZERO or not plan.outlook.empty_flux:
+            limit = 1e12 * max(size, 1.0)
+        else:  # even all the mass in one cell stays below this
+            limit = (size or 1.0) * max(1e4, 10 * plan.case.cells)
+        return Range(-limit, limit)
 
-    def _follow(self, seen: Range) -> None:
-        """Go on with a wider range if the step is stable there, or else raise."""
-        plan, wider = self.plan, seen.joined(self.plan.outlook.data)
-        needed = self._stable_steps(wider) if self.sane.holds(seen) else None
-        if needed is None:
-            if plan.case.dt_ratio != "auto" or self.workspace.step > _EARLY_STEPS:
-                raise self._diverged()
-        elif needed <= self.steps:
-            return self._allow(wider.padded())
+    def _allowed(self, stable: Range) -> Range:
+        """Where the solution may go before the attempt is looked at again."""
+        if self._limits_outflow and not self.near_vacuum:
+            return Range(max(stable.low, self.plan.vacuum), stable.high)
+        return stable
+
+    def _follow(self, seen: Range, step: int) -> Range:
+        """A wider range to go on with if the attempt is sound there. Or else it raises."""
+        plan, sane, auto = self.plan, self._sane.holds(seen), self.plan.case.dt_ratio == "auto"
+        wider, needed, stable = seen.joined(plan.data), None, None
+        if sane and (not auto or plan.rule.seem_stable(self.steps, wider)):
+            stable = wider.padded() if auto else self._sane
+        elif sane and (needed := self._stable_steps(wider)) and needed <= self.steps:
+            stable = padded_speeds(plan.setting, wider)[1]
+        if stable is None:
+            if needed is None and (not auto or step > _EARLY_STEPS):
+                raise self._diverged(seen, step)
+            raise self._outgrown(seen, step, needed)
+        if self._limits_outflow and not self.near_vacuum and seen.low < plan.vacuum:
+            raise _Outgrown(replace(self, near_vacuum=True))
+        return self._allowed(stable)
+
+    def _outgrown(self, seen: Range, step: int, needed: int | None) -> Exception:
+        """A new start with more steps, unless there have been too many."""
+        plan, wider = self.plan, seen.joined(self.plan.data)
         # A step that is far too long overshoots, so the range that it reaches tells nothing.
-        steps = 2 * self.steps
+        steps, trusted = 2 * self.steps, plan.data
         if needed is not None and needed <= steps:
-            steps = max(needed, min(2 * needed, self._stable_steps(self._roomy(wider)) or 0))
-        from_empty = self._stable_steps(plan.outlook.data.joined(Range(0, 0))) or 0
+            roomy = self._stable_steps(self._roomy(wider)) or 3 * needed // 2
+            steps, trusted = max(needed, min(2 * needed, roomy)), wider
+        from_empty = self._stable_steps(plan.data.joined(Range(0, 0))) or 0
         most = _MOST_REFINEMENT * max(plan.steps, plan.case.cells, from_empty)
-        if steps > min(most, limits.STEPS):
-            raise self._diverged()
-        raise _Outgrown(steps)
+        if steps > min(most, self.most_steps):
+            return self._diverged(seen, step)
+        return _Outgrown(replace(self, steps=plan.rule.accurate_steps(steps, trusted)))
 
     def _stable_steps(self, within: Range) -> int | None:
         try:
-            return self.plan.stable_steps(within)
+            return self.plan.rule.stable_steps(within)
         except InputError:
             return None
 
     def _roomy(self, seen: Range) -> Range:
         """With room to spare on the side that grows, so that new starts are few."""
-        roomy, data = seen.padded(0.25), self.plan.outlook.data.padded()
+        roomy, data = seen.padded(0.25), self.plan.data.padded()
         low = roomy.low if seen.low < data.low else seen.low
         high = roomy.high if seen.high > data.high else seen.high
         if self.plan.outlook.stays_positive:
             low = max(low, min(seen.low, 0.0))
         return Range(low, high)
 
-    def _diverged(self) -> DivergedError:
-        plan, step, seen = self.plan, self.workspace.step, self.workspace.seen
-        cfl_ok = plan.keeps_bound(self.steps, plan.outlook.data)
-        causes = plan.outside_theory()
-        if not cfl_ok:
-            breach = plan.bound_breach(self.steps, plan.outlook.data)
-            causes.insert(
-                0, f"{breach}, so lower it or use dt_ratio: auto" if plan.bound.limit else breach
-            )
-        if abs(plan.kernel_mass - 1) > KERNEL_MASS_TOLERANCE:
-            causes.append(
-                f"the mesh does not resolve the kernel (its weights sum to {plan.kernel_mass:.3g})"
-            )
+    def _diverged(self, seen: Range, step: int) -> DivergedError:
+        plan, dt = self.plan, self.plan.case.t_end / self.steps
+        breach = plan.rule.breach(self.steps, plan.data)
+        causes = doubts.about_setting(plan, breach)
+        if breach and not plan.rule.bound.limit:
+            causes.insert(0, f"no time step is within the bound at alpha = {plan.case.alpha:g}")
         if math.isnan(seen.high) and (step == 1 or not causes):
             causes.insert(
                 0, "a formula is undefined for these densities (a root, logarithm or division)"
@@ -182,7 +260,7 @@ class _Attempt:
         what = "became NaN or infinite" if math.isnan(seen.high) else f"grew to {seen.size:.3g}"
         cause = "; ".join(causes) or "the solution outgrew its time step, or itself has no bound"
         message = (
-            f"the solution diverged at t = {step * self.dt:.6g} (step {step} of {self.steps}): "
+            f"the solution diverged at t = {step * dt:.6g} (step {step} of {self.steps}): "
             f"it {what}. Likely cause: {cause}"
         )
-        return DivergedError(message, step * self.dt, step, self.dt, cfl_ok)
+        return DivergedError(message, step * dt, step, dt, breach is None)

@@ -7,8 +7,7 @@ from typing import Any
 
 from .checks import faults_in
 from .errors import InputError, NlsweepWarning
-from .mesh.stability import Range
-from .plan import KERNEL_MASS_TOLERANCE, Plan
+from .plan import Plan
 from .problem.parameters import PARAMETERS, read_case
 from .run import Solution, run
 
@@ -23,18 +22,9 @@ def solve(**parameters: Any) -> Solution:
     faults += faults_in(case, unread=frozenset(fault.key for fault in faults))
     if faults:
         raise InputError(*faults)
-    plan = Plan(case)
-    solution = run(plan)
-    doubts = plan.outside_theory()
-    if not solution.cfl_ok and plan.bound.limit:
-        doubts.append(plan.bound_breach(solution.steps, Range(solution.rho_min, solution.rho_max)))
-    if abs(solution.kernel_mass - 1) > KERNEL_MASS_TOLERANCE:
-        doubts.append(
-            f"the mesh does not resolve the kernel (kernel_mass = {solution.kernel_mass:.3g}), "
-            "so use more cells or kernel_weights: integral"
-        )
-    if doubts:
-        warnings.warn("; ".join(doubts), NlsweepWarning, stacklevel=2)
+    solution = run(Plan(case))
+    if solution.warnings:
+        warnings.warn("; ".join(solution.warnings), NlsweepWarning, stacklevel=2)
     return solution
 
 

@@ -1,11 +1,13 @@
 """The cases and references that diverged, failed, or gave a doubtful solution."""
 
+import json
 from collections import defaultdict
 
 import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError
+from nlsweep.solver.execution import KERNEL_UNRESOLVED, PAST_THE_BOUND
 
 from ..store.datasets import stored_name
 from ..store.reading import glance_at
@@ -51,14 +53,14 @@ def faulty_references(results: xr.Dataset) -> list[str]:
     return [f"reference {line}" for line in faulty_cases(references)] if references else []
 
 
-def _kinds_of_doubt(results: xr.Dataset, noun: str) -> list[str]:
+def _kinds_of_doubt(results: xr.Dataset, noun: str, told: tuple[str, ...] = ()) -> list[str]:
     texts = results[stored_name(results, "warning")].to_numpy().ravel()
     by_kind: dict[str, dict[int, str]] = defaultdict(dict)
     for index in np.flatnonzero(texts != "").tolist():
         for doubt in texts[index].splitlines():
             by_kind[doubt.partition(": ")[0]].setdefault(index, doubt)
     total, lines = int(results["planned"].sum()) or texts.size, []
-    for doubts in by_kind.values():
+    for doubts in (doubts for kind, doubts in by_kind.items() if kind not in told):
         index, doubt = next(iter(doubts.items()))
         labels = _labels(results, index)
         example = f", such as {labels}" if labels else ""
@@ -70,4 +72,6 @@ def doubtful_solutions(results: xr.Dataset) -> list[str]:
     """A line for each kind of the solver's warnings: how many cases have it, and one in full."""
     references = _references_of(results)
     of_references = _kinds_of_doubt(references, "references") if references else []
-    return _kinds_of_doubt(results, "cases") + of_references
+    # These are counted from the cases' own variables, and from the sweep's notes.
+    told = (KERNEL_UNRESOLVED, PAST_THE_BOUND, *json.loads(results.attrs.get("notes", "[]")))
+    return _kinds_of_doubt(results, "cases", told) + of_references

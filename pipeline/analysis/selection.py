@@ -2,16 +2,18 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.inputs import PARAMETERS, parameter_name, values
+from nlsweep.solver.inputs import PARAMETERS, Scheme, parameter_name, values
 
 from ..sweep.names import free_name
 from ..sweep.spelling import spelled
+from ..sweep.sweep import Sweep
 
 
 def dimensions(results: xr.Dataset) -> list[str]:
@@ -28,6 +30,27 @@ def swept_together(results: xr.Dataset) -> dict[str, list[str]]:
     """The parameters and constants that each of the sweep's axes sets."""
     axes = json.loads(results.attrs["sweep"])["axes"]
     return {axis["name"]: list(axis["values"]) for axis in axes}
+
+
+@lru_cache(maxsize=4)
+def _parsed(stored: str) -> Sweep:
+    return Sweep.from_json(json.loads(stored))
+
+
+def sweep_of(results: xr.Dataset) -> Sweep:
+    return _parsed(results.attrs["sweep"])
+
+
+def scheme_in(results: xr.Dataset) -> str | Scheme | None:
+    """The one scheme of these results. None if it varies, or if its label is not the sweep's."""
+    grid = sweep_of(results).grid
+    if "scheme" not in grid.swept:
+        return cast(str | Scheme, grid.fixed["scheme"])
+    axis = grid.axes[grid.swept["scheme"]]
+    by_label = dict(zip(axis.labels, axis.columns["scheme"], strict=True))
+    labels = np.ravel(results[axis.name]).tolist() if axis.name in results.coords else []
+    found = set(map(by_label.get, labels))
+    return found.pop() if len(found) == 1 else None
 
 
 def counts(results: xr.Dataset) -> xr.DataArray:

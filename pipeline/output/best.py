@@ -2,10 +2,15 @@
 
 import xarray as xr
 
-from nlsweep.solver.inputs import PARAMETERS
-
 from ..analysis.convergence import errors, pareto_front
-from ..analysis.selection import caption, dimensions, slices, swept_together, with_companions
+from ..analysis.selection import (
+    caption,
+    dimensions,
+    slices,
+    sweep_of,
+    swept_together,
+    with_companions,
+)
 from ..store.datasets import as_results
 
 
@@ -16,7 +21,7 @@ def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
     problems = [
         axis
         for axis in dimensions(results)
-        if any(n not in PARAMETERS or PARAMETERS[n].is_problem for n in swept.get(axis, [axis]))
+        if any(map(sweep_of(results).changes_problem, swept.get(axis, [axis])))
     ]
     paragraphs = []
     for problem, part in slices(results, problems):

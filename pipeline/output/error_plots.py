@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.inputs import SCHEMES
+from nlsweep.solver.inputs import scheme_of
 
 from ..analysis.convergence import errors
-from ..analysis.selection import coordinate, dimensions
+from ..analysis.selection import coordinate, dimensions, scheme_in
 from ..store.datasets import as_results
 from ..sweep.names import DIVERGED, NORMS
 from ..sweep.spelling import spelled
-from .layout import Layout, Panels, fixed_or_chosen, literal
+from .layout import Layout, Panels, literal
 
 
 def _error_label(results: xr.Dataset, norm: str) -> str:
@@ -40,12 +40,12 @@ def _curves(results: xr.Dataset, axes: Panels, norm: str, along: str, x: str, la
                 drawn.add(identity)
                 joined = {} if along in results.dims else {"linestyle": "none"}
                 panel.loglog(xs[order], ys[order], **style | joined)
-                scheme = fixed_or_chosen(series, "scheme")
+                scheme = scheme_in(series)
                 if x == "dx" and scheme and order.size > 1:
                     # On data with jumps, a guide of the scheme's full order would mislead.
                     fine, coarse = order[:2]
                     seen = np.log(ys[coarse] / ys[fine]) / np.log(xs[coarse] / xs[fine])
-                    slope = int(np.clip(np.nan_to_num(seen).round(), 1, SCHEMES[scheme].order))
+                    slope = int(np.clip(np.nan_to_num(seen).round(), 1, scheme_of(scheme).order))
                     guides[slope] = xs[order[:2]], ys[fine]
         for slope, (ends, height) in guides.items():
             guide = 0.55 * height * (ends / ends[0]) ** slope

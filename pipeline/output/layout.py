@@ -1,6 +1,5 @@
 """How the axes that a figure does not plot become panels and lines, and how those look."""
 
-import json
 import math
 import re
 import textwrap
@@ -13,9 +12,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.inputs import SCHEMES
+from nlsweep.solver.inputs import Scheme, method_for, names_in, scheme_of
 
-from ..analysis.selection import caption, check_distinct, dimensions, slices, with_companions
+from ..analysis.selection import (
+    caption,
+    check_distinct,
+    dimensions,
+    scheme_in,
+    slices,
+    sweep_of,
+    with_companions,
+)
 from ..sweep.spelling import spelled
 
 Panels = Axes | Sequence[Axes] | None
@@ -123,19 +130,16 @@ class Layout:
     def _style(self, labels: Mapping[str, Any], part: xr.Dataset) -> dict[str, Any]:
         other = next((name for name in self.lines if name != "scheme"), None)
         turn = self.results[other].to_numpy().tolist().index(labels[other]) if other else 0
-        scheme = fixed_or_chosen(part, "scheme")
-        colour, marker = (
-            _SCHEMES[scheme] if scheme and ("scheme" in self.lines or not other) else _OTHERS[turn]
-        )
-        unused = (
-            ("theta", "limiter", "slope_cap") if scheme and not SCHEMES[scheme].has_slopes else ()
-        )
+        scheme = scheme_in(part)
+        by_scheme = "scheme" in self.lines or (scheme and not other)
+        colour, marker = self._look_of(scheme, labels) if by_scheme else _OTHERS[turn]
+        unused = _unused_by(scheme, part) if scheme else set()
         words = [
             labels.get("scheme"),
             caption({n: v for n, v in labels.items() if n not in ("scheme", *unused)}),
         ]
         # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
-        label = " " + literal(", ".join(filter(None, words)) or scheme or "all cases", 28)
+        label = " " + literal(", ".join(filter(None, words)) or spelled(scheme or "all cases"), 28)
         return {
             "color": colour,
             "marker": marker,
@@ -146,9 +150,23 @@ class Layout:
             "markerfacecolor": "none",
         }
 
+    def _look_of(self, scheme: str | Scheme | None, labels: Mapping[str, Any]) -> tuple[str, str]:
+        """A built-in scheme looks the same in every figure. The others take turns."""
+        if isinstance(scheme, str) or "scheme" not in labels:
+            return _SCHEMES.get(spelled(scheme), _OTHERS[0])
+        own = [
+            label["scheme"]
+            for label, part in slices(self.results, ["scheme"])
+            if not isinstance(scheme_in(part), str)
+        ]
+        return _OTHERS[own.index(labels["scheme"]) % len(_OTHERS)]
 
-def fixed_or_chosen(results: xr.Dataset, name: str) -> Any:
-    """A parameter's one value in these results, or None if it varies."""
-    if name in results.coords:
-        return results[name].item() if results[name].size == 1 else None
-    return json.loads(results.attrs["sweep"])["fixed"].get(name)
+
+def _unused_by(scheme: str | Scheme, results: xr.Dataset) -> set[str]:
+    """What makes no difference to it, whatever the numerical flux is."""
+    others = set(names_in(tuple(sweep_of(results).grid.column("scheme")))) - scheme_of(scheme).names
+    typed = names_in(
+        tuple(v for n in ("limiter", "numerical_flux") for v in sweep_of(results).grid.column(n))
+    )
+    constants = {name for name in others - typed if not sweep_of(results).changes_problem(name)}
+    return constants | method_for(scheme, "lax-friedrichs", "minmod").ignored

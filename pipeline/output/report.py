@@ -12,7 +12,7 @@ import xarray as xr
 from nlsweep.solver.errors import InputError, NlsweepWarning
 
 from ..analysis.faults import faulty_cases, faulty_references
-from ..analysis.selection import caption
+from ..analysis.selection import caption, sweep_of
 from ..analysis.trust import trust_warnings
 from ..store.datasets import as_results
 from ..sweep.spelling import spelled
@@ -56,7 +56,7 @@ def write_report(results: xr.Dataset, folder: Path) -> Path:
             _remove_outdated(folder / f"{kind}.png", earlier)
             if isinstance(error, TooManyPanelsError):
                 warnings.warn(f"no {kind} figure: {error}", NlsweepWarning, stacklevel=2)
-    sweep, tables = Sweep.from_json(json.loads(results.attrs["sweep"])), blocks(results, "l1")
+    sweep, tables = sweep_of(results), blocks(results, "l1")
     provenance = json.loads(results.attrs["versions"]) | {
         "CPUs": "; ".join(sorted(set(np.ravel(results["cpu_model"]).tolist()) - {""})),
         "format version": results.attrs["format_version"],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsweep.solver.inputs import SCHEMES, Array, flux_name
+from nlsweep.solver.inputs import Array, method_of
 
 from ..sweep.grid import Grid, Indices, firsts
 from .worker import Job
@@ -20,10 +20,10 @@ def rough_seconds(grid: Grid, cases: Indices, steps: Array | None = None) -> Arr
     kinds = grid.kinds(["scheme", "numerical_flux", "dt_ratio"], cases)
     ratios, nanoseconds = [], []
     for settings in map(grid.settings, cases[firsts(kinds)].tolist()):
-        scheme, ratio = SCHEMES[settings["scheme"]], settings["dt_ratio"]
-        upwind = flux_name(settings["scheme"], settings["numerical_flux"]) != "lax-friedrichs"
-        ratios.append(ratio if ratio != "auto" else scheme.courant if upwind else 2 / 27)
-        nanoseconds.append(scheme.local_ns + 2.5 * scheme.convolutions)
+        method, ratio = method_of(settings), settings["dt_ratio"]
+        automatic = 2 / 27 if method.uses_alpha else method.scheme.courant
+        ratios.append(automatic if ratio == "auto" else ratio)
+        nanoseconds.append(method.traits.local_nanoseconds + 2.5 * method.traits.convolutions)
     cells = grid.numbers("cells", cases)
     if steps is None:
         steps = grid.numbers("t_end", cases) / (grid.dx(cases) * np.array(ratios)[kinds])

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsweep.solver.errors import DivergedError, InputError
-from nlsweep.solver.execution import Plan, run, transfer, workspace_for
-from nlsweep.solver.inputs import SCHEMES, Array, Case
+from nlsweep.solver.execution import Plan, run, transfer
+from nlsweep.solver.inputs import Array, Case, scheme_of
 
 from ..sweep.grid import make_case
 from ..sweep.names import DIVERGED, DONE, FAILED, MEASURED, OPTIONAL
@@ -61,7 +61,7 @@ def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outc
         begun, solved = time.perf_counter(), index
         try:
             plan = Plan(make_case(job.fixed | {n: c[index] for n, c in job.columns.items()}))
-            expected = 1e-9 * job.repeats * plan.steps * workspace_for(plan).step_nanoseconds
+            expected = 1e-9 * job.repeats * plan.steps * plan.first_workspace().step_nanoseconds
             if index and begun - started + expected > _HOLDING_SECONDS:
                 break
             begun = time.perf_counter()
@@ -81,7 +81,7 @@ def solve_batch(job: Job, checkpoint: Callable[[], None] = lambda: None) -> Outc
                 more[n] if n in more else getattr(solution, n) for n in REPORTED
             ]
             outcome.solutions[index] = np.concatenate([solution.snapshots, plan.initial[None]])
-            outcome.statuses[index] = DONE
+            outcome.statuses[index], outcome.warnings[index] = DONE, "\n".join(solution.warnings)
         except DivergedError as error:
             outcome.statuses[index], outcome.messages[index] = DIVERGED, str(error)
             outcome.numbers[index, [REPORTED.index("dt"), REPORTED.index("cfl_ok")]] = (
@@ -115,5 +115,5 @@ def _own_error(case: Case, rho: Array, checkpoint: Callable[[], None]) -> float:
             rho = coarse
     except (DivergedError, InputError):
         return math.nan
-    gain = min(max(gaps[1] / (gaps[0] or 1), math.sqrt(2)), 2.0 ** SCHEMES[case.scheme].order)
+    gain = min(max(gaps[1] / (gaps[0] or 1), math.sqrt(2)), 2.0 ** scheme_of(case.scheme).order)
     return gaps[0] / (gain - 1)

@@ -8,7 +8,8 @@ import numpy as np
 
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.execution import COMPARABLE_VERSION, WITHOUT_EFFECT_ON_STEPS, Plan, revision_of
+from nlsweep.solver.execution import COMPARABLE_VERSIONS, Plan, Range, judged_anew, revision_of
+from nlsweep.solver.inputs import Absent, Case, values
 
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
@@ -16,24 +17,37 @@ from .merging import WAYS_OUT
 from .table import Table
 
 
-def _revision(table: Table, sweep: Sweep) -> str | None:
-    """A store only remembers tables and functions, so `sweep` lends its own."""
+def _revision(table: Table, sweep: Sweep, version: int) -> str | None:
+    """What may differ today. Results that stand get today's `cfl_ok` and warnings."""
+    # A store only remembers tables and functions, so `sweep` lends its own.
     lent: dict[Any, Any] = {value: value for value in sweep.data()}
     finished = np.flatnonzero(np.isin(table["status"], (DONE, DIVERGED)))
-    kinds = table.grid.runs(finished, ignoring=WITHOUT_EFFECT_ON_STEPS - {"limiter"})
-    by_kind = finished[np.argsort(kinds, kind="stable")]
-    for alike in np.split(by_kind, np.cumsum(np.bincount(kinds)))[:-1]:
-        index = int(alike[0])
-        case = table.grid.case(index)
+    flags, warnings = table["cfl_ok"][finished], np.full(finished.size, "", dtype=object)
+    for position, index in enumerate(finished.tolist()):
+        case, steps = table.grid.case(index), float(table["steps"][index])
+        seen = Range(float(table["rho_min"][index]), float(table["rho_max"][index]))
         initial, kernel = (lent.get(value, value) for value in (case.initial, case.kernel))
+        at_hand = replace(case, initial=initial, kernel=kernel)
+        judged = at_hand if version == 1 else _with_stand_ins(at_hand, seen)
         try:
-            plan = Plan(replace(case, initial=initial, kernel=kernel))
+            plan = Plan(judged)
         except InputError as error:
             return f"what cannot be checked for {table.grid.describe(index)} ({error})"
-        extremes = np.r_[table["rho_min"][alike], table["rho_max"][alike]]
-        if changed := revision_of(plan, table["steps"][alike], extremes):
+        if changed := revision_of(plan, version, steps, seen):
             return f"{changed}, as in {table.grid.describe(index)}"
+        if table["status"][index] == DONE and judged is at_hand:
+            flags[position], found = judged_anew(plan, int(steps), seen)
+            warnings[position] = "\n".join(found)
+    table.set("cfl_ok", finished, flags)
+    table.set("warning", finished, warnings)
     return None
+
+
+def _with_stand_ins(case: Case, seen: Range) -> Case:
+    """For data that only an earlier sweep had. The step depends on little more than its range."""
+    if isinstance(case.initial, Absent):
+        case = replace(case, initial=values.initial(np.nan_to_num(np.linspace(*seen, case.cells))))
+    return replace(case, kernel="constant") if isinstance(case.kernel, Absent) else case
 
 
 def _refusal(path: Path, version: int, differs: str = "") -> InputError:
@@ -44,11 +58,11 @@ def _refusal(path: Path, version: int, differs: str = "") -> InputError:
 
 
 def check_version(path: Path, version: int) -> None:
-    if version not in (NUMERICS_VERSION, COMPARABLE_VERSION):
+    if version not in (NUMERICS_VERSION, *COMPARABLE_VERSIONS):
         raise _refusal(path, version)
 
 
-def check_unrevised(path: Path, table: Table, sweep: Sweep) -> None:
-    """Refuse results of the comparable version, unless they are known to be today's too."""
-    if changed := _revision(table, sweep):
-        raise _refusal(path, COMPARABLE_VERSION, f", which may differ in {changed}")
+def check_unrevised(path: Path, table: Table, sweep: Sweep, version: int) -> None:
+    """Refuse results of an earlier version, unless they are known to be today's too."""
+    if changed := _revision(table, sweep, version):
+        raise _refusal(path, version, f", which may differ in {changed}")

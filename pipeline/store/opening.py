@@ -37,7 +37,7 @@ def existing(path: Path, sweep: Sweep) -> Store | None:
     store.load()
     if attributes["numerics_version"] != NUMERICS_VERSION:
         for cases in store.case_sets:
-            check_unrevised(path, cases.table, sweep)
+            check_unrevised(path, cases.table, sweep, attributes["numerics_version"])
     return store
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlsweep.solver.errors import InputError, shown, suggest
-from nlsweep.solver.inputs import DEFAULTS, Function, limits, parameter_name, values
+from nlsweep.solver.inputs import DEFAULTS, Function, Traceable, limits, setting_name, values
 
 from .grid import Axis
 from .spelling import Label, labels_for, read_value, spelled
@@ -20,8 +20,8 @@ _METHOD = values.choice(["sobol", "latin-hypercube"], lhs="latin-hypercube")
 class Reader:
     """Reads values, and notes each fault in the document instead of raising it."""
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
+    def __init__(self, document: Document, schemes: Mapping[str, Traceable] | None = None) -> None:
+        self.document, self.schemes = document, schemes or {}
         self.places: dict[str, Where] = {}  # where each name is first given
         self.unread: set[str] = set()
         self._functions: dict[tuple[str, int], Any] = {}  # so that one given twice is one value
@@ -39,12 +39,16 @@ class Reader:
     def value(self, where: Where, name: str, raw: Any) -> Any:
         if name == "initial" and values.is_table_path(raw) and self.document.path:
             raw = self.document.path.parent / str(raw).strip()
+        if name == "scheme" and isinstance(raw, str):
+            raw = self.schemes.get(raw.strip(), raw)
         self.places.setdefault(name, where)
+        if (name, id(raw)) in self._functions:
+            return self._functions[name, id(raw)]
         if name == "dx":
             return self.attempt(where, name, lambda: values.positive(raw))
         value = self.attempt(where, name, lambda: read_value(name, raw))
-        if isinstance(value, Function):
-            return self._functions.setdefault((name, id(raw)), value)
+        if isinstance(value, Function) or (isinstance(raw, Traceable) and value):
+            self._functions[name, id(raw)] = value
         return value
 
     def entries(self, where: Where, raw: Any) -> dict[str, tuple[Where, Any]]:
@@ -54,7 +58,7 @@ class Reader:
             self.refuse(where, str(where[0]), f"{shown(raw)} is not a mapping; write name: value")
             return found
         for typed, value in (raw or {}).items():
-            name, here = parameter_name(typed), (*where, typed)
+            name, here = setting_name(typed, value), (*where, typed)
             inner = self.entries(here, value) if name == "constants" else {name: (here, value)}
             for twice in inner.keys() & found.keys():
                 self.refuse(here, twice, "given twice; keep one")
@@ -80,7 +84,13 @@ class Reader:
             return Axis(name, [0], {name: [None]})
         column = []
         for index, item in enumerate(listed):
-            column.append(self.value((*where, str(labels[index]) if labels else index), name, item))
+            at = (*where, str(labels[index]) if labels else index)
+            try:
+                values.check_commas(None if labels else item)
+                column.append(self.value(at, name, item))
+            except InputError as error:
+                self.refuse(at, name, error)
+                column.append(None)
             if len(self.document.faults) > 50:
                 return Axis(name, [0], {name: [None]})
         return Axis(name, labels or labels_for(column), {name: column})

@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from nlsweep.solver import execution
 from nlsweep.solver.errors import Fault, InputError
 from nlsweep.solver.execution import CHECKS, Plan, exact_solution, support_of
 from nlsweep.solver.inputs import PARAMETERS, Expression, Function
@@ -86,5 +87,5 @@ def outside_theory(grid: Grid, cases: Indices) -> list[str]:
     reads = frozenset(PARAMETERS) - {"cells", "limiter", "slope_cap", "convolution", "times"}
     for index in representatives(grid, cases, reads):
         with contextlib.suppress(InputError):
-            notes |= dict.fromkeys(Plan(grid.case(index)).outside_theory())
+            notes |= dict.fromkeys(execution.outside_theory(Plan(grid.case(index))))
     return list(notes)

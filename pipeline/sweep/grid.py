@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsweep.solver.inputs import DECIDING, PARAMETERS, Array, Case, relevant
+from nlsweep.solver.inputs import DECIDING, DEFAULTS, PARAMETERS, Array, Case, relevant
 
 from .spelling import Label, from_json, spelled, to_json
 
@@ -175,4 +175,7 @@ class Grid:
             )
             for axis in stored["axes"]
         ]
-        return cls({name: from_json(name, v) for name, v in stored["fixed"].items()}, axes)
+        fixed = {name: from_json(name, value) for name, value in stored["fixed"].items()}
+        # A parameter that is younger than the store had its default there.
+        known = {"constants", *fixed, *(name for axis in axes for name in axis.columns)}
+        return cls(fixed | {n: value for n, value in DEFAULTS.items() if n not in known}, axes)

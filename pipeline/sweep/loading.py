@@ -2,19 +2,22 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nlsweep.solver.errors import InputError, suggest
+from nlsweep.solver.errors import InputError, shown, suggest
 from nlsweep.solver.inputs import (
+    DECIDING,
     DEFAULTS,
     PARAMETERS,
+    SCHEMES,
     STAND_INS,
     Expression,
+    Traceable,
     limits,
     missing,
     unknown_names,
@@ -34,15 +37,34 @@ _SECTIONS = "name fixed sweep zip cases sample exclude reference repeats profile
 _SWITCH = values.choice(["true", "false"], yes="true", on="true", no="false", off="false")
 
 
-def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
-    """Read and check a sweep: a file's path, a bundled sweep's name, or a file's contents."""
+def load_sweep(
+    source: str | os.PathLike[str] | Mapping[str, Any], *, schemes: Iterable[Traceable] = ()
+) -> Sweep:
+    """Read and check a sweep: a file's path, a bundled sweep's name, or a file's contents.
+
+    `schemes` are `@scheme` functions that the sweep may call by their names.
+    """
     document = Document(source) if isinstance(source, Mapping) else read_yaml(find_sweep(source))
-    sweep = _read(Reader(document)) if isinstance(document.contents, Mapping) else None
+    sweep = (
+        _read(Reader(document, _by_name(schemes)))
+        if isinstance(document.contents, Mapping)
+        else None
+    )
     if sweep is None:
         document.refuse((), "", "this is no sweep; `nlsweep new NAME` writes one to start from")
     if sweep is None or document.faults:
         raise InputError(*document.faults)
     return sweep
+
+
+def _by_name(schemes: Iterable[Traceable]) -> dict[str, Traceable]:
+    found: dict[str, Traceable] = dict(SCHEMES)
+    for marked in schemes:
+        if not isinstance(marked, Traceable):
+            raise InputError(f"{shown(marked)} is not marked as a scheme; put @scheme on it")
+        if found.setdefault(marked.__name__, marked) is not marked:
+            raise InputError(f"two schemes are named {marked.__name__}; rename yours")
+    return {name: marked for name, marked in found.items() if name not in SCHEMES}
 
 
 def _read(reader: Reader) -> Sweep:
@@ -154,8 +176,7 @@ def _check_names(
     constants = set(reader.places) - {*PARAMETERS, "dx"}
     given = [
         (reader.places.get(name, ()), name, value)
-        for name, parameter in PARAMETERS.items()
-        if parameter.variables or name == "support"
+        for name in DECIDING
         for value in dict.fromkeys(grid.column(name))
     ]
     given += [(own_places[n], n, v) for n, v in (own or {}).items() if n in PARAMETERS]
@@ -248,6 +269,7 @@ def _matching(grid: Grid, name: str, typed: Any) -> Mask:
     def positions(item: Any) -> list[int]:
         found = [i for i, label in enumerate(labels) if label == str(item)]
         if not found and name in axis.columns:
+            values.check_commas(item)
             probe = Reader(Document(None))
             value = probe.value((), name, item)
             found = [i for i, v in enumerate(axis.columns[name]) if v == value and not probe.unread]

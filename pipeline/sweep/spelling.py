@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, values
+from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, Scheme, values
 
 Label = int | float | str
 
@@ -18,6 +18,8 @@ def read_value(name: str, raw: Any) -> Any:
 def to_json(value: Any) -> Any:
     if isinstance(value, Expression):
         return value.text
+    if isinstance(value, Scheme):
+        return {"name": value.name, **value.definition()}
     if isinstance(value, Data):
         known_by = {"kind": value.kind, "name": value.name, "digest": value.digest}
         closely = {"fingerprint": value.fingerprint._asdict()} if value.fingerprint else {}
@@ -28,6 +30,8 @@ def to_json(value: Any) -> Any:
 
 
 def from_json(name: str, stored: Any) -> Any:
+    if isinstance(stored, dict) and "graph" in stored:
+        return Scheme.stored(stored)
     if isinstance(stored, dict) and "digest" in stored:
         return Absent(**stored)
     return stored if isinstance(stored, int | float) else read_value(name, stored)

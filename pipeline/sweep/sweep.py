@@ -1,5 +1,6 @@
 """A sweep as resolved: its cases, and what their errors are measured against."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from nlsweep.solver.inputs import DEFAULTS, PARAMETERS, Data, Expression, parse
+from nlsweep.solver.inputs import (
+    DECIDING,
+    DEFAULTS,
+    PARAMETERS,
+    Data,
+    Expression,
+    names_in,
+    parse,
+    scheme_of,
+)
 
 from .grid import Axis, Grid, Indices, Mask, numbered
 from .spelling import from_json, to_json
@@ -38,6 +48,21 @@ class Sweep:
         return "reference" if self.reference else "next finer mesh"
 
     @cached_property
+    def _constants_of_method(self) -> frozenset[str]:
+        """Those that only the cases' schemes, limiters and numerical fluxes use."""
+        parts = ("scheme", "limiter", "numerical_flux")
+        problem = [self.grid.column(name) for name in DECIDING if name not in parts]
+        elsewhere = (self.exact, *(self.reference or {}).values(), *itertools.chain(*problem))
+        own = itertools.chain(*map(self.grid.column, parts))
+        return names_in(tuple(own)) - names_in(elsewhere)
+
+    def changes_problem(self, name: str) -> bool:
+        """Whether the true solution, or the reference, depends on a parameter or constant."""
+        if name in PARAMETERS:
+            return PARAMETERS[name].is_problem
+        return name not in self._constants_of_method
+
+    @cached_property
     def references(self) -> Grid | None:
         """A case for each problem, on the axes that change the problem."""
         if self.reference is None:
@@ -45,7 +70,7 @@ class Sweep:
         own = self.reference
 
         def kept(name: str) -> bool:
-            return name not in own and (name not in PARAMETERS or PARAMETERS[name].is_problem)
+            return name not in own and self.changes_problem(name)
 
         axes = [
             Axis(axis.name, axis.labels, {n: c for n, c in axis.columns.items() if kept(n)})
@@ -86,7 +111,7 @@ class Sweep:
         columns = [grid.positions(n, cases) for n in range(len(grid.axes)) if n != along]
         beside = [name for name in grid.axes[along].columns if name != "cells"]
         if grid.axes[along].name == "cells":
-            problem = [n for n in beside if n not in PARAMETERS or PARAMETERS[n].is_problem]
+            problem = [n for n in beside if self.changes_problem(n)]
             beside = [] if across_problems else problem
         series = numbered(len(cases), [*columns, grid.kinds(beside, cases)])
         cells = grid.numbers("cells", cases)
@@ -126,6 +151,6 @@ def reference_settings(grid: Grid, own: dict[str, Any]) -> dict[str, Any]:
     """The fixed numerics, the defaults of the swept ones, and then the reference's own keys."""
     numerics = [n for n, p in PARAMETERS.items() if not p.is_problem and n != "cells"]
     settings = {name: grid.fixed.get(name, DEFAULTS[name]) for name in numerics}
-    if (settings | own)["scheme"] == "weno5":
+    if scheme_of((settings | own)["scheme"] or "mh").order > 2:
         settings |= {name: DEFAULTS[name] for name in ("sampling", "kernel_weights")}
     return settings | own

@@ -14,6 +14,7 @@ Where = tuple[str | int, ...]  # the keys and list positions that lead to a valu
 
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INTEGER = re.compile(r"[-+]?\d{1,18}")
+_DECIMAL = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _TYPOGRAPHY = str.maketrans({"\xa0": " ", "“": '"', "”": '"', "‘": "'", "’": "'"})
 
 
@@ -52,6 +53,15 @@ def read_yaml(path: Path) -> Document:
         place = f"{path}, line {mark.line + 1 if mark else 1}"
         raise InputError(Fault("", f"not valid YAML ({problem}); {remedy}", place)) from None
     return document
+
+
+def _swallows_next_item(event: Any) -> bool:
+    """A "- 2" that is indented under "- 1" makes the one number 1 - 2."""
+    if not isinstance(event, events.ScalarEvent) or event.style:
+        return False
+    parts = event.value.split(" - ")
+    lines = 1 + event.end_mark.line - event.start_mark.line
+    return 1 < lines == len(parts) and all(map(_DECIMAL.fullmatch, parts))
 
 
 class _Builder:
@@ -109,6 +119,9 @@ class _Builder:
         items: list[Any] = []
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
             item = self.value(event, (*where, len(items)))
+            if not in_brackets and _swallows_next_item(event):
+                text = "the next line is indented further, so YAML joins the two; align the dashes"
+                raise self.refusal(event, text)
             last = items[-1] if items and in_brackets else None
             # In [box(x, 0, 1), 2], YAML also splits at the commas of the call.
             if isinstance(last, str) and last.count("(") > last.count(")"):

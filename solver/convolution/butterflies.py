@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..machine.records import LANES, WORD
+from ..machine.records import LANES, WORD, Address
 from ..machine.simd import (
     Vec,
     first_lanes,
@@ -39,7 +39,7 @@ _COS_144, _SIN_144 = math.cos(0.8 * math.pi), math.sin(0.8 * math.pi)
 class Stretches(NamedTuple):
     """Two stretches of a row of real data: the real and the imaginary part of a transform."""
 
-    row: int
+    row: Address
     apart: int
     first_length: int
     second_length: int
@@ -48,15 +48,15 @@ class Stretches(NamedTuple):
 class Butterfly(NamedTuple):
     forward: bool
     kind: int
-    data: int
+    data: Address
     first_row: int
     legs_apart: int  # in rows
-    twiddles: int
+    twiddles: Address
     outside: Stretches
 
 
 @inline
-def _padded(row: int, index: int, length: int) -> Vec:
+def _padded(row: Address, index: int, length: int) -> Vec:
     """Past `length` there may be NaN, which the transform would spread everywhere."""
     if index + LANES <= length:
         return load(row, index)

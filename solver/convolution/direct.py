@@ -1,11 +1,11 @@
 """A convolution as plain sums, for short kernels."""
 
-from ..machine.records import DIRECT_LANES, LANES
+from ..machine.records import DIRECT_LANES, LANES, Address
 from ..machine.simd import Pass, as_convolution, get, load_wide, store_wide, wide
 
 
 def convolve() -> Pass:
-    def run_pass(address: int, source: int, target: int) -> None:
+    def run_pass(address: Address, source: Address, target: Address) -> None:
         plan = as_convolution(address)
         weights, taps = plan.weights, plan.taps
         paired = taps - taps % (2 * LANES)

@@ -8,10 +8,11 @@ It is faster than two calls of a general FFT because a convolution needs less:
 - The way back undoes the passes in reverse, so the spectrum is never put in order.
 """
 
-from ..machine.records import FFT_PASS, LANES, WORD
+import ctypes
+
+from ..machine.records import LANES, WORD, Address, Convolution, FftPass
 from ..machine.simd import (
     Pass,
-    Record,
     as_convolution,
     as_fft_pass,
     get,
@@ -24,11 +25,11 @@ from ..machine.simd import (
 )
 from .butterflies import INNER, MIDDLE, OUTER, ROW, Butterfly, Stretches, run_butterflies
 
-_PASS_BYTES = FFT_PASS.itemsize
+_PASS_BYTES = ctypes.sizeof(FftPass)
 
 
 @inline
-def _multiply(data: int, first: int, rows: int, spectrum: int) -> None:
+def _multiply(data: Address, first: int, rows: int, spectrum: Address) -> None:
     """Each row times its Toeplitz matrix, whose diagonals `spectrum` holds."""
     for row in range(first, first + rows):
         by_real = by_imaginary = join(splat(0.0), splat(0.0))
@@ -42,7 +43,7 @@ def _multiply(data: int, first: int, rows: int, spectrum: int) -> None:
 
 @inline
 def _pass(
-    plan: Record, index: int, forward: bool, kind: int, edge: int, outside: Stretches
+    plan: Convolution, index: int, forward: bool, kind: int, edge: int, outside: Stretches
 ) -> None:
     """It runs on its span that starts (forward) or ends (backward) at the row `edge`, if any."""
     step = as_fft_pass(plan.passes + index * _PASS_BYTES)
@@ -55,7 +56,7 @@ def _pass(
 
 
 def convolve() -> Pass:
-    def run_pass(address: int, source: int, target: int) -> None:
+    def run_pass(address: Address, source: Address, target: Address) -> None:
         plan = as_convolution(address)
         hop, left, inner = plan.hop, plan.count, plan.pass_count - 1
         block = as_fft_pass(plan.passes + inner * _PASS_BYTES).span

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from ..errors import Fault, InputError
 from ..formulas.trees import Array
+from ..machine import records
+from ..machine.cache import compiled_pass
 from ..machine.records import (
     DIRECT_LANES,
-    FFT_PASS,
     LANES,
-    PIECE,
     RUNNING_LANES,
+    Convolution,
+    FftPass,
     Memory,
     whole_vectors,
 )
@@ -153,24 +155,25 @@ def _restart_interval(taps: int) -> int:
     return RUNNING_LANES * max(taps // 4, 4)
 
 
-def tables(path: Path, weights: Array, memory: Memory) -> tuple[str, dict[str, float]]:
-    """The code that makes the path's pass, and its fields of a CONVOLUTION record."""
+def tables(path: Path, weights: Array, memory: Memory) -> Convolution:
+    """The record of a convolution, but for where it reads and writes."""
+    degrees = []
     if path.name == "fft":
-        return "fft.convolve()", _fft_tables(weights, path.rows, memory)
-    fields: dict[str, float] = {"weights": memory.vectors(weights)}
-    if path.name == "direct":
-        return "direct.convolve()", fields
-    lone = _lone_taps(weights, path.pieces)
-    fields |= {
-        "pieces": memory.records(PIECE, *(_piece_fields(p, weights, memory) for p in path.pieces)),
-        "piece_count": len(path.pieces),
-        "lone_taps": memory.address(lone),
-        "lone_count": lone.size,
-    }
-    return f"running.convolve({max(piece.polynomial.degree() for piece in path.pieces)})", fields
+        plan = _fft_tables(weights, path.rows, memory)
+    else:
+        plan = Convolution(weights=memory.vectors(weights))
+    if path.name == "running":
+        lone = _lone_taps(weights, path.pieces)
+        plan.pieces = memory.records(*(_piece_record(p, weights, memory) for p in path.pieces))
+        plan.piece_count = len(path.pieces)
+        plan.lone_taps, plan.lone_count = memory.address(lone), lone.size
+        degrees = [max(piece.polynomial.degree() for piece in path.pieces)]
+    plan.taps = weights.size
+    plan.function = compiled_pass(f"convolution.{path.name}", "convolve", *degrees)
+    return plan
 
 
-def _piece_fields(piece: Piece, weights: Array, memory: Memory) -> dict[str, float]:
+def _piece_record(piece: Piece, weights: Array, memory: Memory) -> records.Piece:
     """The sums run over the piece and the tap after it."""
     taps = piece.last - piece.first + 2
     c0, c1, c2 = np.r_[piece.polynomial.coef, 0, 0][:3]
@@ -179,18 +182,18 @@ def _piece_fields(piece: Piece, weights: Array, memory: Memory) -> dict[str, flo
     levels = np.array([p, -2 * c1 - 4 * c2 * (t + 1), np.full_like(t, 8 * c2)])
     before, after = weights[piece.first - 1], weights[piece.last + 1] - p[taps - 1]
     factors = np.hstack([levels[:, taps : taps + 2], -levels[:, :2]])
-    return {
-        "first": piece.first - 1,
-        "last": piece.last + 1,
-        "levels": memory.vectors(levels.reshape(3, -1, LANES).swapaxes(0, 1)),
-        "factors": memory.vectors(np.r_[factors.ravel(), after, -p[taps], before, p[0]]),
-        "restart_every": _restart_interval(taps),
-        "before": before,
-        "after": after,
-    }
+    return records.Piece(
+        first=piece.first - 1,
+        last=piece.last + 1,
+        levels=memory.vectors(levels.reshape(3, -1, LANES).swapaxes(0, 1)),
+        factors=memory.vectors(np.r_[factors.ravel(), after, -p[taps], before, p[0]]),
+        restart_every=_restart_interval(taps),
+        before=before,
+        after=after,
+    )
 
 
-def _fft_tables(weights: Array, rows: int, memory: Memory) -> dict[str, float]:
+def _fft_tables(weights: Array, rows: int, memory: Memory) -> Convolution:
     radices = _radices(rows)
     spans = (rows // np.cumprod([1, *radices[:-1]])).tolist()
     block = next(span for span in spans if span <= _CACHED_ROWS)
@@ -198,8 +201,9 @@ def _fft_tables(weights: Array, rows: int, memory: Memory) -> dict[str, float]:
     for radix, span in zip(radices, spans, strict=True):
         angles = np.outer(np.arange(span // radix), np.arange(1, radix)) * (2 * np.pi / span)
         twiddles = memory.vectors(np.stack([np.cos(angles), np.sin(angles)], axis=-1))
-        shape = {"radix": radix, "legs_apart": span // radix, "span": max(span, block)}
-        passes.append(shape | {"twiddles": twiddles})
+        passes.append(
+            FftPass(radix=radix, legs_apart=span // radix, span=max(span, block), twiddles=twiddles)
+        )
     frequencies = np.zeros(1, dtype=np.intp)
     for radix in reversed(radices):
         frequencies = (np.arange(radix)[:, None] + radix * frequencies).ravel()
@@ -208,11 +212,11 @@ def _fft_tables(weights: Array, rows: int, memory: Memory) -> dict[str, float]:
     by_row = circular.reshape(rows, LANES)
     # Diagonals -8 to 7: a lane's neighbours to the left lie in the row before.
     spectrum = np.fft.fft(np.hstack([np.roll(by_row, 1, axis=0), by_row]), axis=0)[frequencies]
-    return {
-        "weights": memory.vectors(np.hstack([spectrum.real, spectrum.imag])),
-        "rows": rows,
-        "hop": int(_hop(rows, weights.size)),
-        "passes": memory.records(FFT_PASS, *passes),
-        "pass_count": len(passes),
-        "scratch": memory.vectors(np.zeros(2 * LANES * rows)),
-    }
+    return Convolution(
+        weights=memory.vectors(np.hstack([spectrum.real, spectrum.imag])),
+        rows=rows,
+        hop=int(_hop(rows, weights.size)),
+        passes=memory.records(*passes),
+        pass_count=len(passes),
+        scratch=memory.vectors(np.zeros(2 * LANES * rows)),
+    )

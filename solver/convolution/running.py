@@ -9,7 +9,9 @@ which halves the work; at the even ones, p(t + 1) is p − p'/2 − p''/8. Round
 power of the distance covered, so the sums start again from dot products every few kernel widths.
 """
 
-from ..machine.records import LANES, PIECE, RUNNING_LANES, WORD
+import ctypes
+
+from ..machine.records import LANES, RUNNING_LANES, WORD, Address, Piece
 from ..machine.simd import (
     Pass,
     Vec,
@@ -33,7 +35,7 @@ from ..machine.simd import (
     zip_low,
 )
 
-_PIECE_BYTES = PIECE.itemsize
+_PIECE_BYTES = ctypes.sizeof(Piece)
 
 Ends = tuple[Vec, Vec, Vec, Vec]  # the even and odd cells that enter, then those that leave
 Sums = tuple[Vec, Vec, Vec, Vec]  # a level's y, and the sums of 1, 2 and 4 rises that led to it
@@ -53,7 +55,7 @@ def _advanced(sums: Sums, rise: Vec, scale: float) -> Sums:
 
 
 @inline
-def _plus_ends(y: Vec, ends: Ends, factors: int, row: int) -> Vec:
+def _plus_ends(y: Vec, ends: Ends, factors: Address, row: int) -> Vec:
     """`y` is the last to be known, so it is added last."""
     terms = get(factors, 4 * row) * ends[0] + get(factors, 4 * row + 1) * ends[1]
     return y + (terms + get(factors, 4 * row + 2) * ends[2] + get(factors, 4 * row + 3) * ends[3])
@@ -61,7 +63,7 @@ def _plus_ends(y: Vec, ends: Ends, factors: int, row: int) -> Vec:
 
 def convolve(degree: int) -> Pass:
     @inline
-    def start_sums(levels: int, taps: int, source: int) -> tuple[Sums, Sums, Sums]:
+    def start_sums(levels: Address, taps: int, source: Address) -> tuple[Sums, Sums, Sums]:
         """`levels` holds a vector of each level in turn."""
         y0 = y1 = y2 = splat(0.0)
         for t in range(0, taps, LANES):
@@ -74,7 +76,7 @@ def convolve(degree: int) -> Pass:
         return _started(y0), _started(y1), _started(y2)
 
     @inline
-    def step_level(level: int, sums: Sums, difference: Vec, ends: Ends, factors: int) -> Sums:
+    def step_level(level: int, sums: Sums, difference: Vec, ends: Ends, factors: Address) -> Sums:
         if level == degree:  # its p is a constant
             return _advanced(
                 sums, (ends[0] + ends[1]) - (ends[2] + ends[3]), get(factors, 4 * level)
@@ -84,7 +86,9 @@ def convolve(degree: int) -> Pass:
         return sums
 
     @inline
-    def add_piece(address: int, count: int, source: int, target: int, adding: bool) -> None:
+    def add_piece(
+        address: Address, count: int, source: Address, target: Address, adding: bool
+    ) -> None:
         piece = as_piece(address)
         factors, before, after = piece.factors, piece.before, piece.after
         entering, leaving = source + WORD * piece.last, source + WORD * piece.first
@@ -111,7 +115,7 @@ def convolve(degree: int) -> Pass:
                 store(target, i + LANES, high)
             start += piece.restart_every
 
-    def run_pass(address: int, source: int, target: int) -> None:
+    def run_pass(address: Address, source: Address, target: Address) -> None:
         plan = as_convolution(address)
         for piece in range(plan.piece_count):
             add_piece(plan.pieces + piece * _PIECE_BYTES, plan.count, source, target, piece > 0)

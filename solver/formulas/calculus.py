@@ -1,13 +1,10 @@
-"""Derivatives, polynomial degrees and break points of formulas."""
+"""Derivatives and polynomial degrees of formulas."""
 
 import math
-from collections.abc import Mapping
-
-import numpy as np
 
 from . import trees
 from .expression import parse
-from .trees import ONE, ZERO, Array, Tree
+from .trees import ONE, ZERO, Tree
 
 _SLOPES = {
     "sin": "cos(u)",
@@ -34,7 +31,6 @@ _SLOPES = {
     "abs": "where(u < 0, -1, 1)",
     "neg": "-1",
 }
-_BREAK_SAMPLES = 4097
 
 
 def derivative(tree: Tree, name: str) -> Tree:
@@ -98,42 +94,3 @@ def degree(tree: Tree, name: str) -> float:
         case ("where", *_) if degrees[0] == 0:
             return max(degrees)
     return math.inf
-
-
-def break_points(
-    tree: Tree, name: str, low: float, high: float, values: Mapping[str, float]
-) -> Array:
-    """Where between `low` and `high` the formula switches from one branch to another."""
-    found = np.empty(0)
-    for switch in dict.fromkeys(filter(None, map(_switch, trees.subtrees(tree)))):
-        if trees.names(switch) - set(values) != {name}:
-            continue
-        others = [side for side in switch[1:] if side != ("var", name)]
-        if switch[0] == "lt" and len(others) == 1 and name not in trees.names(others[0]):
-            points = trees.evaluate(others[0], values).reshape(1)
-        else:
-            # Earlier points join the samples, so that abs(x - c) < tiny is seen at c.
-            samples = np.union1d(np.linspace(low, high, _BREAK_SAMPLES), found)
-            points = _bisect(switch, name, samples, values)
-        found = np.union1d(found, points[(points > low) & (points < high)])
-    return found
-
-
-def _switch(node: Tree) -> Tree | None:
-    """A piecewise constant formula that changes where `node` jumps or bends."""
-    if node[0] in trees.COMPARISONS or node[0] in ("min", "max"):
-        return ("lt", *node[1:])
-    if node[0] in ("abs", "sign"):
-        return ("lt", node[1], ZERO)
-    return node if node[0] in ("floor", "ceil") else None
-
-
-def _bisect(switch: Tree, name: str, samples: Array, values: Mapping[str, float]) -> Array:
-    branch = trees.evaluate(switch, {**values, name: samples})
-    changes = np.flatnonzero(np.abs(np.diff(np.nan_to_num(branch, posinf=0, neginf=0))) > 0)
-    low, high = samples[changes], samples[changes + 1]
-    for _ in range(52 if changes.size else 0):
-        middle = (low + high) / 2
-        same = trees.evaluate(switch, {**values, name: middle}) == branch[changes]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high

@@ -61,7 +61,8 @@ class Expression:
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str) -> Expression:
+def parse(text: str, functions: frozenset[str] = frozenset()) -> Expression:
+    """`functions` are of one argument, and get their meaning later."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
             f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} "
@@ -80,14 +81,14 @@ def parse(text: str) -> Expression:
         raise InputError(
             f"cannot read {shown(text)}; check its brackets, and write products with *, as in 2*x"
         ) from None
-    return Expression(_Converter().convert(body, 0), text)
+    return Expression(_Converter(functions).convert(body, 0), text)
 
 
 class _Converter:
     """Python's syntax tree to ours."""
 
-    def __init__(self) -> None:
-        self.nodes = 0
+    def __init__(self, functions: frozenset[str]) -> None:
+        self.nodes, self.functions = 0, functions
 
     def convert(self, node: ast.expr, depth: int) -> Tree:
         # Operands that an expansion uses twice are converted twice, so this bounds the real size.
@@ -144,6 +145,10 @@ class _Converter:
         return reduce(lambda p, q: _folded("min" if all_of else "max", p, q), tests)
 
     def call(self, name: str, arguments: list[ast.expr], depth: int) -> Tree:
+        if name in self.functions:
+            if len(arguments) != 1:
+                raise InputError(f"{name} takes 1 argument, not {len(arguments)}; write {name}(u)")
+            return name, self.convert(arguments[0], depth)
         name = _SYNONYMS.get(name, name)
         if name not in _ARGUMENTS:
             raise InputError(

@@ -54,6 +54,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "where": lambda test, p, q: np.where(test != 0, p, q),
 }
+ARITY = dict.fromkeys(_OPERATIONS, 2) | dict.fromkeys([*UNARY, "neg"], 1) | {"where": 3}
 
 
 def number(value: float) -> Tree:

@@ -11,10 +11,12 @@ import os
 import stat
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import platformdirs
+
+from .records import Address
 
 _LOADING = threading.Lock()
 _SEAL_BYTES = 16
@@ -28,7 +30,10 @@ def digest_of_files(paths: Iterable[Path]) -> str:
     return _digest(path.read_bytes().replace(b"\r\n", b"\n") for path in sorted(paths))
 
 
-_SOURCES = digest_of_files(Path(__file__).parents[1].glob("*/*.py"))
+_SOLVER = Path(__file__).parents[1]
+_SOURCES = digest_of_files(
+    [*_SOLVER.glob("machine/*.py"), *_SOLVER.glob("convolution/*.py"), *_SOLVER.glob("*/*_pass.py")]
+)
 
 
 def _roots() -> Iterator[Path]:
@@ -82,14 +87,12 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _cached(maker: str, definitions: str) -> bytes | int:
+def _cached(source: str, build: Callable[[], bytes | int]) -> bytes | int:
     """A disk that is full or read-only costs the time to compile, and nothing else."""
-    from .machine_code import build
-
     folder = _folder()
     if folder is None:
-        return build(maker, definitions)
-    path = folder / f"{_digest([maker.encode(), definitions.encode()])}.pass"
+        return build()
+    path = folder / f"{_digest([source.encode()])}.pass"
     if found := _read(path):
         return found
     from filelock import FileLock
@@ -99,18 +102,32 @@ def _cached(maker: str, definitions: str) -> bytes | int:
             stack.enter_context(FileLock(path.with_suffix(".lock")))
         if found := _read(path):  # another worker was compiling it
             return found
-        code = build(maker, definitions)
+        code = build()
         if isinstance(code, bytes):
             with contextlib.suppress(OSError):
                 path.write_bytes(_seal(path, code) + code)
         return code
 
 
-@functools.cache
-def compiled(maker: str, *definitions: str) -> int:
-    """The address of the pass that the code `maker` makes, given the formulas' `definitions`."""
+def _loaded(source: str, build: Callable[[], bytes | int]) -> Address:
     from .machine_code import load
 
     with _LOADING:
-        code = _cached(maker, "\n".join(definitions))
-        return load(code) if isinstance(code, bytes) else code
+        code = _cached(source, build)
+        return Address(load(code) if isinstance(code, bytes) else code)
+
+
+@functools.cache
+def compiled_code(code: str) -> Address:
+    """Of a pass in LLVM's intermediate language."""
+    from .machine_code import from_text
+
+    return _loaded(code, lambda: from_text(code))
+
+
+@functools.cache
+def compiled_pass(module: str, maker: str, *arguments: int) -> Address:
+    """Of the pass that a function in a module of the solver makes for Numba."""
+    from .machine_code import from_python
+
+    return _loaded(f"{module}.{maker}{arguments}", lambda: from_python(module, maker, *arguments))

@@ -1,22 +1,17 @@
-"""A pass as machine code. Numba makes it, and LLVM alone loads it, in a tenth of the time."""
+"""Passes as machine code. LLVM alone makes a time loop and loads any pass; Numba makes the rest."""
 
 import contextlib
 import functools
+import importlib
 import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
 
-_ENTRY = "nlsweep_pass"
-_MODULE = """\
-import math
-from {package}.convolution import direct, fft, running
-from {package}.machine import simd
-from {package}.native import formulas, limiters, numerical_fluxes, passes, steps
-{definitions}
-body = {maker}
-"""
+from .ir import ENTRY
+
 _in_use: list[Any] = []  # what owns the code behind each address that was handed out
 
 
@@ -29,7 +24,11 @@ def processor() -> tuple[str, str]:
     if name != "generic":
         with contextlib.suppress(RuntimeError):  # LLVM cannot list them on every system
             features = llvm.get_host_cpu_features().flatten()
-    return name, os.environ.get("NUMBA_CPU_FEATURES", features)
+    features = os.environ.get("NUMBA_CPU_FEATURES", features)
+    if os.environ.get("NUMBA_ENABLE_AVX", "").strip() == "0" and "x86" in llvm.get_process_triple():
+        # Last, so that it also turns off all that builds on AVX.
+        features = f"{features},-avx".lstrip(",")
+    return name, features
 
 
 def _target() -> Any:
@@ -38,31 +37,47 @@ def _target() -> Any:
     return target.create_target_machine(name, features, opt=3, jit=True)
 
 
-def _needs_numba(symbol: str) -> bool:
-    return not (symbol.startswith("llvm.") or symbol == "exp10" or hasattr(math, symbol))
+def from_text(code: str) -> bytes:
+    """An object file, from LLVM's intermediate language."""
+    target, module = _target(), llvm.parse_assembly(code)
+    module.triple, module.data_layout = llvm.get_process_triple(), str(target.target_data)
+    module.verify()
+    return bytes(target.emit_object(module))
 
 
-def build(maker: str, definitions: str) -> bytes | int:
-    """An object file. A pass that can raise needs Numba to run, and gives its address instead."""
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[Any]:
+    """Numba, even under NUMBA_DISABLE_JIT: passes work on addresses, which Python cannot."""
     import numba
 
-    from .simd import PASS_SIGNATURE
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield numba
+    finally:
+        numba.config.DISABLE_JIT = disabled
 
-    names: dict[str, Any] = {"__name__": __name__}
-    # None of this is the user's text: see codegen.py.
-    exec(
-        _MODULE.format(
-            package=__package__.rpartition(".")[0], definitions=definitions, maker=maker
-        ),
-        names,
-    )
-    # Inlined into its C wrapper, a pass that cannot raise sheds the wrapper's handling of errors.
-    entry = numba.cfunc(PASS_SIGNATURE, error_model="numpy", forceinline=True)(names["body"])
+
+def _needs_numba(symbol: str) -> bool:
+    return not (symbol.startswith("llvm.") or hasattr(math, symbol))
+
+
+def from_python(module_name: str, maker: str, *arguments: int) -> bytes | int:
+    """An object file of the pass that a function of this package makes.
+
+    A pass that can raise needs Numba to run, and gives its address instead.
+    """
+    with _jit_enabled() as numba:
+        from .simd import PASS_SIGNATURE
+
+        home = importlib.import_module(f"..{module_name}", __package__)
+        # Inlined into its C wrapper, a pass that cannot raise sheds the wrapper's error handling.
+        to_c = numba.cfunc(PASS_SIGNATURE, error_model="numpy", forceinline=True)
+        entry = to_c(getattr(home, maker)(*arguments))
     module = llvm.parse_assembly(entry.inspect_llvm())
     if any(_needs_numba(symbol.name) for symbol in module.functions if symbol.is_declaration):
         _in_use.append(entry)
         return int(entry.address)
-    module.get_function(entry.native_name).name = _ENTRY
+    module.get_function(entry.native_name).name = ENTRY
     return bytes(_target().emit_object(module))
 
 
@@ -72,4 +87,4 @@ def load(object_file: bytes) -> int:
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
     engine.finalize_object()
     _in_use.append((engine, object_file))
-    return int(engine.get_function_address(_ENTRY))
+    return int(engine.get_function_address(ENTRY))

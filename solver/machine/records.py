@@ -1,19 +1,8 @@
-"""The records through which Python and the compiled passes talk.
+"""The records through which Python and compiled code talk, and the memory behind them."""
 
-A row is the address of its cell 0. Face j is the left face of cell j:
-
-      ghost cells |            the domain             | ghost cells
-    --+-----+-----+-----+-----+-- ... --+-----+-----+-----+-----+--
-      | -2  | -1  |  0  |  1  |         | N-2 | N-1 |  N  | N+1 |      cells
-    --+-----+-----+-----+-----+-- ... --+-----+-----+-----+-----+--
-           -1     0     1     2              N-1    N    N+1           faces
-                 r|l                               r|l
-               -1   0                            N-1  N
-
-Passes work on whole vectors, so rows have room to spare and its contents mean nothing.
-"""
-
-from typing import Any
+import ctypes
+import typing
+from typing import Any, Self, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,51 +11,125 @@ LANES = 8
 WORD = 8  # bytes in a number
 DIRECT_LANES = 4 * LANES  # enough independent sums to keep the processor busy
 RUNNING_LANES = 2 * LANES
-RK5_STAGES = 6
 # A span of ghost cells copies with a stride of 1, 0 or -1, or takes a side's inflow.
 FROM_LEFT_INFLOW, FROM_RIGHT_INFLOW = 2, 3
 
 
-def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
-    return np.dtype([(n, "i8") for n in integers.split()] + [(n, "f8") for n in floats.split()])
+class Address(int):
+    """Of numbers, records or code. Adding bytes to one gives another."""
+
+    def __add__(self, bytes_on: int) -> "Address":
+        return Address(int(self) + bytes_on)
 
 
-RUN = _record(
-    "cells step periodic left_wall right_wall "
-    # Rows, and the bytes from one to the next.
-    "rho stage left right A flux source stage_fluxes stage_sources stride "
-    # Passes and convolutions; 0 for those that the problem lacks.
-    "faces_pass flux_pass source_pass inflow_pass inflow_flux_pass "
-    "centre_convolution face_convolution "
-    # Face values are made for cells in [faces_from, faces_to), and extended from there.
-    "faces_from faces_to face_shift cell_ghosts face_ghosts "
-    # What the formulas read: constants, and their parts that depend on x alone.
-    "constants face_fields node_fields",
-    "time dt ratio viscosity theta cap left_inflow right_inflow "
-    # Sizes that follow from the data: see Workspace.start.
-    "scale floor A_floor "
-    # The loop stops once the solution leaves [stop_below, stop_above].
-    "lowest highest stop_below stop_above gained full_dt",
-)
+NOWHERE = Address(0)
 
-# target[i] = Σ_t weights[t] source[i + t] for i < count, from the offsets `source` and `target`.
-CONVOLUTION = _record(
-    "function count taps weights source target "
-    # If `gather` is set, it first makes the row `gathered` of what is convolved.
-    "gather gathered constants "
+
+class Record(ctypes.Structure):
+    """Every field takes one word. Those that are not given are 0."""
+
+    @classmethod
+    def offset_of(cls, name: str) -> int:
+        return int(getattr(cls, name).offset)
+
+    @classmethod
+    def is_number(cls, name: str) -> bool:
+        return cls.__annotations__[name] is float
+
+    def copy(self) -> Self:
+        return type(self).from_buffer_copy(self)
+
+
+R = typing.TypeVar("R", bound=Record)
+
+
+@dataclass_transform(kw_only_default=True)
+def record(kind: type[R]) -> type[R]:
+    """Lay out the annotated fields. Their defaults are for the type checker alone."""
+    words = {
+        name: ctypes.c_double if kind.is_number(name) else ctypes.c_int64
+        for name in kind.__annotations__
+    }
+    for name in words.keys() & vars(kind).keys():
+        delattr(kind, name)
+    kind._fields_ = list(words.items())
+    return kind
+
+
+@record
+class Run(Record):
+    """The state of the time loop."""
+
+    cells: int
+    rho: Address  # the first row
+    row_bytes: int  # from one row to the next
+    table: Address  # of what depends on the mesh: see compiler/emission.py
+    constants: Address
+    extend: Address  # the pass that fills ghost cells
+    dx: float
+    step: int = 0
+    full_dt: float = 0
+    # A side step scales these three.
+    dt: float = 0
+    ratio: float = 0
+    alpha: float = 0
+    theta: float = 0
+    cap: float = 0  # of a slope
+    scale: float = 0  # the size of the data
+    left_inflow: float = 0
+    right_inflow: float = 0
+    # The range over all steps. The loop stops once it leaves [stop_below, stop_above].
+    lowest: float = 0
+    highest: float = 0
+    stop_below: float = 0
+    stop_above: float = 0
+    gained: float = 0  # by the sum of the cells, from boundaries and sources
+
+
+@record
+class Convolution(Record):
+    """target[i] = Σ_t weights[t] source[i + t] for i < count."""
+
+    weights: Address
+    function: Address = NOWHERE
+    count: int = 0
+    taps: int = 0
+    # In bytes, from cell 0 of their rows.
+    source: int = 0
+    target: int = 0
     # For the FFT.
-    "rows hop passes pass_count scratch "
+    rows: int = 0
+    hop: int = 0
+    passes: Address = NOWHERE
+    pass_count: int = 0
+    scratch: Address = NOWHERE
     # For running sums.
-    "pieces piece_count lone_taps lone_count",
-    "floor",
-)
+    pieces: Address = NOWHERE
+    piece_count: int = 0
+    lone_taps: Address = NOWHERE
+    lone_count: int = 0
 
-# It works on `span` rows at a time, and `legs_apart` counts rows too.
-FFT_PASS = _record("radix legs_apart span twiddles")
 
-# The taps between `first` and `last` follow a polynomial; `before` and `after` mend those two.
-# `factors` has four numbers for the cells at the ends: a row for each level, one for even cells.
-PIECE = _record("first last levels factors restart_every", "before after")
+@record
+class FftPass(Record):
+    radix: int
+    legs_apart: int  # in rows
+    span: int  # the rows that it works on at a time
+    twiddles: Address
+
+
+@record
+class Piece(Record):
+    """The taps between `first` and `last` follow a polynomial."""
+
+    first: int
+    last: int
+    levels: Address
+    factors: Address  # four for the cells at the ends: a row for each level, one for even cells
+    restart_every: int
+    # They mend the first and the last tap.
+    before: float
+    after: float
 
 
 def aligned_zeros(count: int) -> NDArray[np.float64]:
@@ -84,22 +147,22 @@ class Memory:
     """Keeps alive the arrays whose addresses the compiled code holds."""
 
     def __init__(self) -> None:
-        self.arrays: list[NDArray[Any]] = []
+        self._arrays: list[NDArray[Any]] = []
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays)
+        return sum(array.nbytes for array in self._arrays)
 
-    def address(self, array: NDArray[Any]) -> int:
-        self.arrays.append(np.ascontiguousarray(array))
-        return int(self.arrays[-1].ctypes.data)
+    def address(self, array: NDArray[Any]) -> Address:
+        self._arrays.append(np.ascontiguousarray(array))
+        return Address(self._arrays[-1].ctypes.data)
 
-    def vectors(self, numbers: NDArray[np.float64]) -> int:
+    def vectors(self, numbers: NDArray[np.float64]) -> Address:
         """The address of an aligned copy, padded with zeros."""
         copy = aligned_zeros(numbers.size + LANES)
         copy[: numbers.size] = numbers.ravel()
         return self.address(copy)
 
-    def records(self, kind: np.dtype[np.void], *contents: dict[str, float]) -> int:
-        rows = [tuple(fields.get(name, 0) for name in kind.names or ()) for fields in contents]
-        return self.address(np.array(rows, kind))
+    def records(self, *contents: Record) -> Address:
+        """The address of their copies, end to end."""
+        return self.address(np.frombuffer(bytearray().join(map(bytes, contents)), np.int64))

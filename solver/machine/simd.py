@@ -1,7 +1,7 @@
 """Explicit vectors for Numba, which LLVM maps onto whatever registers the processor has.
 
-Loops written with them are vectorised for certain: reductions, branches and shuffles too.
-Arithmetic mixes vectors and numbers, and a comparison gives 1 or 0 in each lane.
+Loops written with them are vectorised for certain: reductions and shuffles too.
+Arithmetic mixes vectors and numbers. The passes that no scheme changes are written in them.
 """
 
 import operator
@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -21,11 +21,10 @@ from numba.extending import (
     type_callable,
 )
 
-from .records import CONVOLUTION, DIRECT_LANES, FFT_PASS, LANES, PIECE, RUN
+from .records import DIRECT_LANES, LANES, Address, Convolution, FftPass, Piece, R, Run
 
 Vec = Any  # a vector, or a number that stands for itself in every lane
-Record = Any
-Pass = Callable[[int, int, int], None]
+Pass = Callable[[Address, Address, Address], None]
 F = TypeVar("F", bound=Callable[..., Any])
 
 PASS_SIGNATURE = types.void(types.int64, types.int64, types.int64)
@@ -114,48 +113,8 @@ def _arithmetic(instruction: str) -> Callable[..., Any]:
     return lambda builder, p, q: getattr(builder, instruction)(p, q, flags=_FUSABLE)
 
 
-def _comparison(sign: str) -> Callable[..., Any]:
-    def emit(builder: Any, p: Any, q: Any) -> Any:
-        compare = builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered
-        return builder.select(compare(sign, p, q), _filled(p, 1.0), _filled(p, 0.0))
-
-    return emit
-
-
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _overload((getattr(operator, _name), getattr(operator, "i" + _name)), _arithmetic(_instruction))
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _overload([getattr(operator, _name)], _comparison(_sign))
-
-
-def _llvm(name: str) -> Callable[..., Vec]:
-    def emit(builder: Any, p: Any) -> Any:
-        kind = ir.FunctionType(p.type, [p.type])
-        symbol = f"llvm.{name}.v{p.type.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [p])
-
-    return _define(1, emit)
-
-
-def lane_by_lane(name: str, arity: int = 1) -> Callable[..., Vec]:
-    """A function of the C library."""
-
-    def emit(builder: Any, *vectors: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * arity)
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        function.attributes.add("readnone")
-        function.attributes.add("nounwind")
-        result = vectors[0]
-        for index in map(_INT32, range(LANES)):
-            value = builder.call(function, [builder.extract_element(p, index) for p in vectors])
-            result = builder.insert_element(result, value, index)
-        return result
-
-    return _define(arity, emit)
-
-
-def _pick(sign: str) -> Callable[..., Any]:
-    return lambda builder, p, q: builder.select(builder.fcmp_ordered(sign, p, q), p, q)
 
 
 def _across(combine: Callable[..., Any]) -> Callable[..., float]:
@@ -172,22 +131,16 @@ def _picking(lanes: Sequence[int]) -> Callable[..., Vec]:
     return _define(2, lambda builder, p, q: _shuffle(builder, p, q, lanes))
 
 
-absolute, sqrt, floor, ceil = map(_llvm, ("fabs", "sqrt", "floor", "ceil"))
 splat = _define(1, lambda _, p: p)
 wide = _define(1, lambda builder, p: _shuffle(builder, p, p, [0] * DIRECT_LANES), _WIDE)
-# If either is NaN, both give the second.
-minimum, maximum = _define(2, _pick("<")), _define(2, _pick(">"))
 where = _define(
     3,
     lambda builder, test, p, q: builder.select(
         builder.fcmp_unordered("!=", test, _filled(p, 0.0)), p, q
     ),
 )
-least, greatest = _across(_pick("<")), _across(_pick(">"))
-first_lane = _define(1, lambda builder, p: builder.extract_element(p, _INT32(0)), types.float64)
 total = _across(_arithmetic("fadd"))
-# Of two neighbouring vectors: the first moved on by a lane, or the second moved back by some.
-one_ahead = _picking(range(1, LANES + 1))
+# Of two neighbouring vectors, the second moved back by some lanes.
 one_behind, two_behind, four_behind = (_picking(range(LANES - n, 2 * LANES - n)) for n in (1, 2, 4))
 # Two vectors parted into their even and odd lanes, and put together again.
 evens, odds = (_picking(range(first, 2 * LANES, 2)) for first in (0, 1))
@@ -219,7 +172,6 @@ def _raw(result: Any, parameters: Sequence[Any], emit: Callable[..., Any]) -> Ca
         lambda _, p: typed,
         lambda _, p, q: typed,
         lambda _, p, q, r: typed,
-        lambda _, p, q, r, s: typed,
     )
     function: Callable[..., Any] = intrinsic(typers[len(parameters) - 1])
     return function
@@ -230,27 +182,23 @@ def _pointer(builder: Any, row: Any, index: Any, kind: Any) -> Any:
     return builder.bitcast(element, kind.as_pointer())
 
 
-def _reader(result: Any) -> Callable[[int, int], Any]:
+def _reader(result: Any) -> Callable[[Address, int], Any]:
     def emit(builder: Any, kind: Any, row: Any, index: Any) -> Any:
         return builder.load(_pointer(builder, row, index, kind), align=8)
 
     return _raw(result, [types.int64] * 2, emit)
 
 
-def _writer(stored: Any) -> Callable[[int, int, Any], None]:
+def _writer(stored: Any) -> Callable[[Address, int, Any], None]:
     def emit(builder: Any, _: Any, row: Any, index: Any, value: Any) -> None:
         builder.store(value, _pointer(builder, row, index, value.type), align=8)
 
     return _raw(types.void, [types.int64, types.int64, stored], emit)
 
 
-def _view(record: Any) -> Callable[[int], Record]:
-    return _raw(numba.from_dtype(record), [types.int64], lambda b, kind, at: b.inttoptr(at, kind))
-
-
-def _call(builder: Any, _: Any, address: Any, *arguments: Any) -> None:
-    kind = ir.FunctionType(ir.VoidType(), [_INT64] * 3)
-    builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
+def _view(record: type[R]) -> Callable[[Address], R]:
+    viewed = numba.from_dtype(np.dtype(record))
+    return _raw(viewed, [types.int64], lambda builder, kind, at: builder.inttoptr(at, kind))
 
 
 def _first_lanes(builder: Any, kind: Any, count: Any) -> Any:
@@ -264,6 +212,6 @@ get, get_integer = _reader(types.float64), _reader(types.int64)
 load, load_complex, load_wide = _reader(_VEC), _reader(_COMPLEX), _reader(_WIDE)
 put = _writer(types.float64)
 store, store_complex, store_wide = _writer(_VEC), _writer(_COMPLEX), _writer(_WIDE)
-as_run, as_convolution, as_fft_pass, as_piece = map(_view, (RUN, CONVOLUTION, FFT_PASS, PIECE))
-call = _raw(types.void, [types.int64] * 4, _call)
+as_run, as_convolution = _view(Run), _view(Convolution)
+as_fft_pass, as_piece = _view(FftPass), _view(Piece)
 first_lanes = _raw(_VEC, [types.int64], _first_lanes)

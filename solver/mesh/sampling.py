@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..formulas import calculus, trees
+from ..formulas import search, trees
 from ..formulas.expression import Expression
 from ..formulas.quadrature import Integrand, cell_moments, finite
-from ..formulas.trees import Array, Tree
+from ..formulas.trees import Array
 from ..memo import small_results
 from ..problem.data import CellAverages, Data, Function, Table
 from ..problem.parameters import Case
@@ -41,7 +41,7 @@ def integrand(
         raise InputError(f"the {shape.kind} {shape.name} is not at hand; run the sweep that has it")
     return Integrand(
         lambda x: np.broadcast_to(trees.evaluate(shape.tree, {**known, "x": x}), x.shape),
-        calculus.break_points(shape.tree, "x", *span, known),
+        search.break_points(shape.tree, "x", *span, known),
         span,
     )
 
@@ -79,28 +79,6 @@ def initial_data(case: Case) -> Array:
         return on_mesh(case.initial, known, case.domain, case.cells, case.sampling)
     except InputError as error:
         raise InputError(*error.under("initial")) from error.__cause__
-
-
-def averages_at_jumps(
-    source: Tree, part: Tree, known: Constants, domain: tuple[float, float], cells: int
-) -> dict[int, float]:
-    """For a `part` of the source that depends on x alone, its average in each cell that it breaks.
-
-    Samples could miss an on-ramp altogether. Only where the source is linear in the part is
-    this the source's own average.
-    """
-    if calculus.degree(trees.substitute(source, part, ("var", "")), "") > 1:
-        return {}
-    f, dx = integrand(Expression(part, ""), domain, dict(known)), (domain[1] - domain[0]) / cells
-    positions = (f.breaks - domain[0]) / dx
-    broken = np.unique(np.floor(positions[np.abs(positions - positions.round()) > 1e-9]))
-    try:
-        return {
-            cell: float(cell_moments(f, domain[0], dx, range(cell, cell + 1))[0, 0])
-            for cell in broken.astype(int).tolist()
-        }
-    except InputError:
-        return {}
 
 
 def exact_solution(exact: Expression, case: Case) -> Array:

@@ -1,15 +1,16 @@
 """A case's formulas, in the form that the schemes use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-
-import numpy as np
+from typing import Any
 
 from ..formulas import calculus, trees
 from ..formulas.expression import Expression
-from ..formulas.trees import RHO, ZERO, Array, Tree
+from ..formulas.trees import RHO, ZERO, Tree
 from .parameters import Case
 from .values import Inflow, Side, names_in
+
+_HAIR = trees.number(1e-100)  # its cube has a reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +61,20 @@ def _model(
     )
 
 
-def telling_samples(
-    formulas: tuple[Tree, ...],
-    name: str,
-    span: tuple[float, float],
-    count: int,
-    known: dict[str, float],
-) -> Array:
-    """Evenly spaced values of `name`, and one on every branch of the formulas, however short."""
-    breaks = np.unique(
-        np.concatenate([span, *(calculus.break_points(f, name, *span, known) for f in formulas)])
-    )
-    return np.union1d(np.linspace(*span, count), ((breaks[1:] + breaks[:-1]) / 2)[:count])
+@lru_cache(maxsize=256)
+def with_floor(model: Model, names: tuple[str, ...]) -> Model:
+    """The model with these variables kept a hair above 0.
+
+    Round-off or a predictor takes them below, where a law with 1/ρ or log ρ makes no sense.
+    """
+
+    def floored(tree: Tree) -> Tree:
+        for name in names:
+            tree = trees.substitute(tree, ("var", name), ("max", ("var", name), _HAIR))
+        return tree
+
+    formulas = "flux", "slope", "convolved", "source"
+    changed: dict[str, Any] = {name: floored(getattr(model, name)) for name in formulas}
+    if model.convolved == RHO:
+        del changed["convolved"]
+    return replace(model, **changed)

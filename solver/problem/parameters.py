@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from ..errors import Fault, InputError, suggest
 from ..formulas.expression import Expression, parse
 from ..text import plain
-from . import values
-from .choices import LIMITERS, NUMERICAL_FLUXES, SCHEMES
+from . import numerics, values
 from .data import CellAverages, Data
+from .numerics import Scheme, TypedFlux, TypedLimiter
 from .values import Constants, Side, choice, formula, optional
 
 
@@ -45,6 +45,7 @@ class Case:
     support: tuple[float | Expression, float | Expression] | None = _problem(
         optional(values.support), None
     )
+    normalize_kernel: str = _problem(values.switch_or_auto, "auto")
     convolved: Expression = _formula("rho", "rho")
     source: Expression | None = _problem(optional(formula("rho", "A", "x", "t")), None, "rho A x t")
     initial: Expression | Data = _problem(values.initial, variables="x")
@@ -54,11 +55,9 @@ class Case:
     constants: Constants = _problem(values.constants, None)
 
     cells: int = _numerics(values.cell_count)
-    scheme: str = _numerics(choice(SCHEMES, musclhancock="mh", firstorder="fo"), "mh")
-    numerical_flux: str = _numerics(
-        choice(["auto", *NUMERICAL_FLUXES], lf="lax-friedrichs", lxf="lax-friedrichs"), "auto"
-    )
-    limiter: str = _numerics(choice(LIMITERS), "minmod")
+    scheme: str | Scheme = _numerics(numerics.scheme, "mh")
+    numerical_flux: str | TypedFlux = _numerics(numerics.numerical_flux, "auto")
+    limiter: str | TypedLimiter = _numerics(numerics.limiter, "minmod")
     theta: float = _numerics(values.not_negative, 0.5)
     alpha: float = _numerics(values.not_negative, 0.16)
     dt_ratio: float | str = _numerics(_auto_or_positive, "auto")
@@ -71,10 +70,6 @@ class Case:
     @property
     def dx(self) -> float:
         return (self.domain[1] - self.domain[0]) / self.cells
-
-    @property
-    def flux_name(self) -> str:
-        return flux_name(self.scheme, self.numerical_flux)
 
     @property
     def output_times(self) -> tuple[float, ...]:
@@ -107,34 +102,18 @@ STAND_INS = {
         "cells": 16,
     }.items()
 }
-# The parameters on which it depends whether others matter.
+# The parameters on which it depends whether others matter. Only these can mention constants.
 DECIDING = (
     "scheme",
     "numerical_flux",
+    "limiter",
     *(n for n, p in PARAMETERS.items() if p.variables),
     "support",
 )
 
 
-def flux_name(scheme: str, numerical_flux: str) -> str:
-    return SCHEMES[scheme].default_flux if numerical_flux == "auto" else numerical_flux
-
-
 def output_times(times: tuple[float, ...], t_end: float) -> tuple[float, ...]:
     return times if times and times[-1] == t_end else (*times, t_end)
-
-
-def relevant(given: Mapping[str, Any]) -> set[str]:
-    """The parameters and constants that affect a run, from the values of those in DECIDING."""
-    names = set(PARAMETERS) - {"constants"}
-    if not SCHEMES[given["scheme"]].has_slopes:
-        names -= {"theta", "limiter", "slope_cap"}
-    if flux_name(given["scheme"], given["numerical_flux"]) != "lax-friedrichs":
-        names.remove("alpha")
-    if given["kernel"] == "local":
-        names -= {"support", "kernel_weights", "convolution"}
-    used = values.names_in(tuple(given[name] for name in DECIDING if name in names))
-    return names | (used - values.VARIABLES)
 
 
 def parameter_name(typed: object) -> str:
@@ -144,11 +123,21 @@ def parameter_name(typed: object) -> str:
     return spelled if spelled in PARAMETERS else name
 
 
+def setting_name(typed: object, raw: Any) -> str:
+    """`normalize` is short for normalize_kernel, unless it is given numbers, as a constant is."""
+    name = parameter_name(typed)
+    listed = (
+        list(raw.values()) if isinstance(raw, Mapping) else raw if values.is_list(raw) else [raw]
+    )
+    is_switch = name.lower() == "normalize" and all(map(values.is_switch, listed))
+    return "normalize_kernel" if is_switch else name
+
+
 def read_case(keywords: Mapping[str, Any]) -> tuple[Case, list[Fault]]:
     """The keywords of `solve` as a case, and the faults of those that cannot be read."""
     read, faults, seen = dict(DEFAULTS), [], set()
     for typed, raw in keywords.items():
-        name = parameter_name(typed)
+        name = setting_name(typed, raw)
         if name in seen:
             faults.append(Fault(name, "given twice; keep one"))
         elif name not in PARAMETERS:
@@ -175,6 +164,7 @@ def missing(name: str) -> Fault:
 def unknown_names(name: str, value: Any, constants: set[str]) -> list[Fault]:
     allowed = [*PARAMETERS[name].variables, *sorted(constants)]
     hints = [*allowed, "pi", *([*values.NAMED_KERNELS, "local"] if name == "kernel" else [])]
+    hints += sorted(value.variables) if isinstance(value, numerics.Typed) else []
     return [
         Fault(name, f"unknown name '{word}' (define it under constants); {suggest(word, hints)}")
         for word in sorted(values.names_in(value) - set(allowed))

@@ -16,6 +16,8 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _COMMENT = re.compile(r"^\s*[%!].*|#(?!N/A|NUM|DIV|VALUE|REF).*|//.*")
+_BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
+_PLACE_HEADINGS = {"x", "position", "pos", "distance"}
 _DENSITY_HEADINGS = {"rho", "rho0", "rho_0", "density", "u", "u0"}
 
 Row = tuple[int, list[str]]
@@ -33,12 +35,23 @@ def read_table(path: Path) -> tuple[Array, Array]:
     )
     if len(rows) - first < 2:
         raise InputError(f"{path} has fewer than two rows of numbers; give one of x and rho a line")
-    # numpy.savetxt and gnuplot put the headings in a comment.
-    above = [line for line in lines[: rows[first][0] - 1] if line.strip(" \t,;")]
-    headings = _fields(above[-1].lstrip("#% "), separator) if above else []
-    columns = _columns(path, headings, rows[first + 1])
     width = len(rows[first + 1][1])
+    named = _named_columns(lines[: rows[first][0] - 1], separator, rows[first + 1][1])
+    columns = named or _two_columns(path, rows[first + 1])
     x, rho = np.array([_point(path, row, columns, width) for row in rows[first:]]).T
+    for end, inwards in ((first, 1), (-1, -1)):
+        _check_end_row(path, rows[end], columns, x[::inwards], rho[::inwards])
+    if (
+        not named
+        and x.size > 3
+        and not _is_sorted(x)
+        and _is_sorted(rho)
+        and len(set(rho)) == rho.size
+    ):
+        raise InputError(
+            f"{path}, line {rows[first][0]}: the second column is sorted and the first is not, so "
+            "they may be swapped; head them x and rho"
+        )
     return _in_order(path, x, rho)
 
 
@@ -77,23 +90,69 @@ def _is_data(fields: list[str], separator: str | None) -> bool:
     return sum(numbers) >= 2 or (len(fields) == 2 and any(numbers))
 
 
-def _columns(path: Path, headings: list[str], typical: Row) -> tuple[int, int]:
+def _named_columns(
+    above: list[str], separator: str | None, typical: list[str]
+) -> tuple[int, int] | None:
+    """The columns of x and rho, by the nearest heading that tells.
+
+    numpy.savetxt and gnuplot put it in a comment, and part it as they like. Units may follow it.
+    """
+    filled = [index for index, field in enumerate(typical) if field]
+    lines = [line.lstrip("#%!/ ") for line in above if line.strip(" \t,;")]
+    for distance, line in enumerate(reversed(lines)):
+        parted_alike = [re.split(r"[ (\[]", heading)[0] for heading in _fields(line, separator)]
+        loose = re.findall(r"[\w/^]+", _BRACKETED.sub(" ", plain(line)).rpartition(":")[2])
+        for words in (parted_alike, loose):
+            x, rho = (
+                [index for index in filled if index < len(words) and words[index].lower() in names]
+                for names in (_PLACE_HEADINGS, _DENSITY_HEADINGS)
+            )
+            fits = len(words) == len(typical)
+            if len(x) == len(rho) == 1 and (fits or len(typical) == 2):
+                return x[0], rho[0]
+            # One name tells only in a line that is plainly the heading.
+            plainly = fits and len(filled) == 2 and not distance and words is parted_alike
+            if plainly and (x == filled[1:] or rho == filled[:1]):
+                return filled[1], filled[0]
+    return None
+
+
+def _two_columns(path: Path, typical: Row) -> tuple[int, int]:
     number, fields = typical
-    words = [re.split(r"[ (\[]", heading.lower())[0] for heading in headings]
     filled = [index for index, field in enumerate(fields) if field]
-    if len(words) == len(fields):
-        x = [index for index in filled if words[index] == "x"]
-        rho = [index for index in filled if words[index] in _DENSITY_HEADINGS]
-        if len(x) == len(rho) == 1:
-            return x[0], rho[0]
-        if len(filled) == 2 and (x == filled[1:] or rho == filled[:1]):
-            return filled[1], filled[0]
     if len(filled) != 2:
         raise InputError(
             f"{path}, line {number}: {len(filled)} columns; keep two, or head two of them x and "
             "rho (with decimal commas, part the columns by semicolons)"
         )
     return filled[0], filled[1]
+
+
+def _is_sorted(column: Array) -> bool:
+    return bool(np.all(np.diff(column) >= 0) or np.all(np.diff(column) <= 0))
+
+
+def _check_end_row(path: Path, row: Row, columns: tuple[int, int], x: Array, rho: Array) -> None:
+    """Programs write a time, a count of rows or a total around a table. `row` is x[0], rho[0]."""
+    if x.size < 4 or not _is_sorted(x[1:]):
+        return
+    others = x.size - 1
+    counts_x, counts_rho = (
+        row[1][column].isdigit() and int(row[1][column]) in (others - 1, others)
+        for column in columns
+    )
+    low, high = rho[1:].min(), rho[1:].max()
+    margin = high - low + max(abs(low), abs(high))
+    outlier = not low - margin <= rho[0] <= high + margin
+    misplaced = (x[1] - x[0]) * (x[-1] - x[1]) <= 0
+    jump = x[0] == x[1]  # at the very end, where it has no effect
+    unlike = counts_rho and outlier and (jump or not all(map(float.is_integer, rho.tolist())))
+    if unlike or (misplaced and not jump and (counts_x or counts_rho or outlier)):
+        raise InputError(
+            f"{path}, line {row[0]}: x = {x[0]:g}, rho = {rho[0]:g} does not fit the other rows, "
+            "and may be a time, a count or a total; make it a comment with #, or if it is a "
+            "point, put it in order and write its numbers with decimal points"
+        )
 
 
 def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[float]:

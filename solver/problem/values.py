@@ -63,6 +63,23 @@ def number(raw: Any) -> float:
     return tidy(value)
 
 
+def check_commas(item: Any) -> None:
+    """Refuse an item of a list such as [-1 -0.5], which would be read as one difference."""
+    parts = re.split(r"[\s;]+", plain(item)) if isinstance(item, str) else []
+    if len(parts) > 1 and all(map(_is_number, parts)):
+        raise InputError(
+            f"{shown(item)} looks like several numbers, and the commas seem to be missing; "
+            "add them, or for one sum put a space on both sides of each sign"
+        )
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return bool(parse(text).tree[0] == "num")
+    except InputError:
+        return False
+
+
 def positive(raw: Any) -> float:
     value = number(raw)
     if value <= 0:
@@ -107,6 +124,17 @@ def choice(options: Iterable[str], **synonyms: str) -> Callable[[Any], str]:
     return read
 
 
+_switch = choice(["auto", "true", "false"], yes="true", on="true", no="false", off="false")
+
+
+def switch_or_auto(raw: Any) -> str:
+    return _switch(str(raw))
+
+
+def is_switch(raw: Any) -> bool:
+    return str(raw).strip().lower() in ("auto", "true", "false", "yes", "no", "on", "off")
+
+
 def is_list(raw: Any) -> bool:
     return isinstance(raw, list | tuple | range) or (hasattr(raw, "__array__") and np.ndim(raw) > 0)
 
@@ -117,6 +145,8 @@ def is_word(raw: Any, word: str) -> bool:
 
 def pair(raw: Any, form: str) -> tuple[Any, Any]:
     if not is_list(raw) or len(raw) != 2:
+        for item in raw if is_list(raw) else [raw]:
+            check_commas(item)
         raise InputError(f"{shown(raw)} is not a pair; write {form}")
     first, second = raw
     return first, second
@@ -271,6 +301,8 @@ def times(raw: Any) -> tuple[float, ...]:
     listed = raw if is_list(raw) else [raw]
     if len(listed) > limits.OUTPUT_TIMES:
         raise InputError(f"more than the limit of {limits.OUTPUT_TIMES:,} times; give fewer")
+    for item in listed:
+        check_commas(item)
     return tuple(sorted(set(map(not_negative, listed))))
 
 

@@ -27,6 +27,7 @@ def test_auto_finds_its_step_from_data_with_no_wave_speed(cells, scheme, numeric
     ("speed", "t_end"),
     [("sin(2*pi*t)*box(x, 0.2, 0.8)", 16), ("sin(2*pi*t)", 512), ("sin(1024*pi*x)", 1)],
 )
+@pytest.mark.filterwarnings("ignore:the mesh does not see")
 def test_auto_sees_a_speed_that_even_samples_miss(speed, t_end):
     problem = ROAD | {"flux": f"rho*(1 + 0.9*{speed})", "initial": "2 + sin(2*pi*x)", "cells": 30}
     solution = solve(**problem, t_end=t_end, scheme="fo", numerical_flux="godunov")

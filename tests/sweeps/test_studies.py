@@ -8,6 +8,8 @@ from problems import ROOT
 from sweep_tools import profiles, run
 
 from nlsweep.pipeline import fitted_order
+from nlsweep.pipeline.analysis.faults import doubtful_solutions
+from nlsweep.pipeline.bundled import bundled_sweeps
 
 
 def test_all_45_errors_of_the_paper(bundled):
@@ -65,6 +67,11 @@ def test_shootout(bundled):
     assert (results.status == 1).all()
     orders = fitted_order(results.sel(case="smooth", limiter="minmod", numerical_flux="rusanov"))
     np.testing.assert_allclose(orders, [1, 2, 2, 5], rtol=0.1)
+
+
+@pytest.mark.parametrize("name", bundled_sweeps())
+def test_no_study_is_doubted_but_for_its_coarse_meshes_and_chosen_steps(bundled, name):
+    assert doubtful_solutions(bundled(name)) == []
 
 
 def test_an_exact_solution_as_the_reference(tmp_path):

@@ -1,0 +1,148 @@
+"""`@scheme`: a function becomes a graph of words by being called on symbols."""
+
+import functools
+import inspect
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from .. import limits
+from ..errors import Fault, InputError, shown, suggest
+from ..problem import numerics, values
+from ..problem.numerics import Node, Scheme, Traceable
+from .graph import Graph, needed_for
+from .language import Axis, Step
+from .symbol import Symbol, apply
+
+Function = Callable[[Symbol, Step], Symbol]
+
+_NOT_THE_USERS = (Path(__file__).parents[1], Path(np.__file__).parent)
+
+
+class SchemeFunction(Traceable):
+    """It stays callable, so that one scheme can be a stage of another."""
+
+    def __init__(self, function: Function, order: Any, courant: Any, numerical_flux: Any) -> None:
+        self.__name__ = type(function).__name__
+        functools.update_wrapper(self, function)
+        self._function, self._declared = function, (order, courant, numerical_flux)
+
+    def __call__(self, rho: Any, step: Any) -> Symbol:
+        return self._function(rho, step)
+
+    def traced(self) -> Scheme:
+        """Taken anew for each solve or sweep, so a changed global never meets an old graph."""
+        graph = _BoundedGraph()
+        try:
+            declared = self._declarations()
+            result = self._function(apply(graph, "rho"), Step(graph, dimensions=1))
+            nodes = _pruned(graph, result)
+        except Exception as error:
+            place = place_of(error) or self._place()
+            raise InputError(
+                Fault("", f"{place}, in {self.__name__}: {_explained(error)}")
+            ) from None
+        return Scheme(self.__name__, *declared, nodes)
+
+    def _declarations(self) -> tuple[int, float, str]:
+        order, courant, flux = self._declared
+        readers: dict[str, Callable[[], Any]] = {
+            "order": lambda: values.whole(order, 1, 20),
+            "courant": lambda: values.positive(courant),
+            "numerical_flux": lambda: values.choice(numerics.FLUX_NAMES)(flux),
+        }
+        declared: list[Any] = []
+        for name, read in readers.items():
+            try:
+                declared.append(read())
+            except InputError as error:
+                raise InputError(f"@scheme's {name}: {error}") from None
+        return declared[0], declared[1], declared[2]
+
+    def _place(self) -> str:
+        code = getattr(inspect.unwrap(self._function), "__code__", None)
+        return f"{code.co_filename}, line {code.co_firstlineno}" if code else "the scheme"
+
+
+class _BoundedGraph(Graph):
+    def add(self, node: Node) -> int:
+        if len(self.nodes) >= limits.SCHEME_NODES:
+            raise InputError(f"past the limit of {limits.SCHEME_NODES:,} operations; shorten it")
+        return super().add(node)
+
+
+def _pruned(graph: Graph, result: Any) -> list[Node]:
+    """What the result depends on, numbered so that the order of the statements does not show."""
+    if not isinstance(result, Symbol) or result.graph is not graph:
+        found = "nothing" if result is None else shown(result)
+        raise InputError(f"it returns {found}; end it with return step.update(rho, fluxes)")
+    kept = needed_for(graph.nodes, [result.position])
+    renumbered = {old: new for new, old in enumerate(kept)}
+    nodes = [
+        node._replace(operands=tuple(renumbered[operand] for operand in node.operands))
+        for node in map(graph.nodes.__getitem__, kept)
+    ]
+    if Node("rho") not in nodes:
+        raise InputError("what it returns does not depend on rho; return the new cell averages")
+    if not numerics.has_uniform_times(nodes):
+        raise InputError("step.later is given a value that varies in space; give it a number")
+    return nodes
+
+
+def place_of(error: BaseException) -> str | None:
+    """The file and line of the user's code that was running."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}"
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        ours = any(Path(frame.filename).is_relative_to(folder) for folder in _NOT_THE_USERS)
+        if not ours and not frame.filename.startswith("<frozen"):
+            return f"{frame.filename}, line {frame.lineno}"
+    return None
+
+
+def _explained(error: Exception) -> str:
+    # NumPy wraps what a symbol raises when it is put into an array.
+    for cause in (error, error.__cause__, error.__context__):
+        if isinstance(cause, InputError):
+            return str(cause)
+    owner = getattr(error, "obj", None)
+    if isinstance(error, AttributeError) and isinstance(owner, Step | Axis):
+        known = [name for name in dir(owner) if not name.startswith("_")]
+        whose = "step" if isinstance(owner, Step) else "an axis"
+        return f"{whose} has no word '{error.name}'; {suggest(error.name, known)}"
+    if isinstance(error, AttributeError) and isinstance(owner, Symbol):
+        return f"a symbol is no array, and has no .{error.name}; use arithmetic and np.where on it"
+    if isinstance(error, NameError):
+        return f"{error}; define or import it, or use NumPy's, such as np.minimum"
+    return f"{type(error).__name__}: {error}; a scheme is called as f(rho, step), on symbols"
+
+
+@overload
+def scheme(function: Function, /) -> SchemeFunction: ...
+@overload
+def scheme(
+    *, order: int = 1, courant: float = 0.5, numerical_flux: str = "lax-friedrichs"
+) -> Callable[[Function], SchemeFunction]: ...
+def scheme(
+    function: Function | None = None,
+    /,
+    *,
+    order: int = 1,
+    courant: float = 0.5,
+    numerical_flux: str = "lax-friedrichs",
+) -> SchemeFunction | Callable[[Function], SchemeFunction]:
+    """Mark a function of (rho, step), which returns the cell averages a step later, as a scheme.
+
+    `courant` is the bound on λ · speed with an upwind flux, which the automatic step keeps.
+    `numerical_flux` is what `x.numerical_flux` is, unless the case chooses another.
+    """
+
+    def marked(function: Function) -> SchemeFunction:
+        if not callable(function):
+            raise InputError("@scheme takes keywords; write @scheme(order=2, courant=0.5)")
+        return SchemeFunction(function, order, courant, numerical_flux)
+
+    return marked if function is None else marked(function)

@@ -1,0 +1,42 @@
+"""What a traced scheme needs, read off its graph."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..mesh.kernels import SumKind
+from ..problem.numerics import Node, Scheme
+
+_FORMULA_WORDS = {"source", "flux", "numerical_flux", "least_flux"}
+
+
+class Traits(NamedTuple):
+    sums: tuple[SumKind, ...]  # the kinds of its convolutions; the first feeds its fluxes
+    convolutions: int  # in a step
+    stage_times: tuple[float, ...]  # at which its update samples the flux and the source
+    local_nanoseconds: float  # a rough time a cell and step, without the convolutions
+
+
+def sum_kind(node: Node) -> SumKind | None:
+    if node.operation == "face_terms":
+        return SumKind.CELL_MEANS if node.operands[0] == node.operands[1] else SumKind.FACES
+    return {"terms": SumKind.CENTRES, "precise_terms": SumKind.PRECISE}.get(node.operation)
+
+
+@lru_cache(maxsize=256)
+def traits_of(scheme: Scheme) -> Traits:
+    kinds = [kind for node in scheme.nodes if (kind := sum_kind(node))]
+    sums = tuple(kind for kind in SumKind if kind in kinds)
+    return Traits(sums, len(kinds), _stage_times(scheme.nodes), 0.3 + 0.025 * len(scheme.nodes))
+
+
+def _stage_times(nodes: tuple[Node, ...]) -> tuple[float, ...]:
+    """What reaches the result only through another formula, as a predictor does, is left out."""
+    reached, times = {len(nodes) - 1}, set[float]()
+    for position in reversed(range(len(nodes))):
+        node = nodes[position]
+        if position in reached and node.operation in _FORMULA_WORDS:
+            time = nodes[node.operands[-1]]
+            times.update(time.details if time.operation == "num" else (0.0, 0.5, 1.0))
+        elif position in reached:
+            reached.update(node.operands)
+    return tuple(sorted(times))

@@ -1,0 +1,195 @@
+"""A formula's greatest value, break points, poles and rapid changes, however narrow they are.
+
+Samples can miss each of them. Interval arithmetic tells which boxes may still hide one, and those
+are cut smaller.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import calculus, trees
+from .intervals import Box, Interval, enclose
+from .trees import ZERO, Array, Tree
+
+TOLERANCE = 0.01  # of `greatest`
+_ROUGH_TOLERANCE = 0.05  # where a formula is near its greatest in too many boxes to follow
+_FINEST_BOX = 1e-7  # of the whole: any nearer to a removable singularity, round-off takes over
+_BOXES_KEPT = 256
+_BREAK_SAMPLES = 4097
+_MOST_BREAKS = 50_000
+_FIRST_PANELS = 128
+_FINEST_PANEL = 2.0**-40
+_MOST_PANEL_VALUES = 4_000_000
+_JUMPING = frozenset({*trees.COMPARISONS, "sign", "floor", "ceil", "where"})
+
+
+def greatest(tree: Tree, box: Box, attained: float) -> float:
+    """The supremum over the box within TOLERANCE; infinite at a pole.
+
+    `attained` is the greatest of some samples that include the corners. If it is within the
+    tolerance, it is the answer. Of too many boxes in doubt, the most promising are followed.
+    """
+    used = trees.names(tree)
+    spans = {n: s for n, s in box.items() if n in used and isinstance(s, Interval)}
+    if math.isinf(attained) or all(_is_convex(tree, name) for name in spans):
+        return attained
+    cuts = {1: 16, 2: 4}.get(len(spans), 2)
+    offsets = np.array(list(itertools.product(range(cuts), repeat=len(spans))))
+    origin, extent = np.array([(low, high - low) for low, high in spans.values()]).T
+    corners, width, best, unbounded = np.zeros((1, len(spans))), 1.0, attained, False
+
+    def at(share: float) -> Array:
+        return np.asarray(origin + extent * (corners + share * width)).T
+
+    while corners.size and width > _FINEST_BOX:
+        width /= cuts
+        corners = (corners[:, None] + width * offsets).reshape(-1, len(spans))
+        centres = trees.evaluate(tree, {**box, **dict(zip(spans, at(0.5), strict=True))})
+        best = max(best, float(np.max(centres, where=~np.isnan(centres), initial=-np.inf)))
+        boxes = dict(zip(spans, map(Interval, at(0), at(1)), strict=True))
+        ceiling = enclose(tree, {**box, **boxes}).high
+        in_doubt = np.flatnonzero(ceiling > best + TOLERANCE / 2 * abs(best))
+        if in_doubt.size > _BOXES_KEPT and ceiling.max() <= best + _ROUGH_TOLERANCE * abs(best):
+            return _unless_near(attained, best)
+        promise = np.lexsort((-centres[in_doubt], -ceiling[in_doubt]))
+        corners = corners[in_doubt[promise[:_BOXES_KEPT]]]
+        unbounded = bool(np.isposinf(ceiling).any())
+    if unbounded and best > 10 * abs(attained):
+        return math.inf
+    return _unless_near(attained, best)
+
+
+def _unless_near(attained: float, best: float) -> float:
+    return best if best > attained + TOLERANCE / 2 * abs(attained) else attained
+
+
+def _is_convex(tree: Tree, name: str) -> bool:
+    """Whether it is known to be, so that it is greatest at an end."""
+    return calculus.degree(tree[1] if tree[0] == "abs" else tree, name) <= 1
+
+
+def may_jump(tree: Tree, *names: str) -> bool:
+    return any(
+        node[0] in _JUMPING and trees.names(node[1] if node[0] == "where" else node) & set(names)
+        for node in trees.subtrees(tree)
+    )
+
+
+def may_have_pole(tree: Tree, name: str, box: Box) -> bool:
+    """Whether a divisor, or the argument of a logarithm, that holds `name` may vanish there."""
+    for node in trees.subtrees(tree):
+        match node:
+            case ("div", _, part) | ("log" | "log2" | "log10", part):
+                pass
+            case ("pow", part, exponent) if enclose(exponent, box).low < 0:
+                pass
+            case _:
+                continue
+        if name in trees.names(part) and enclose(part, box).holds_zero():
+            return True
+    return False
+
+
+def break_points(
+    tree: Tree, name: str, low: float, high: float, values: Mapping[str, float]
+) -> Array:
+    """Where between `low` and `high` the formula switches from one branch to another."""
+    found = np.empty(0)
+    for switch in dict.fromkeys(filter(None, map(switch_of, trees.subtrees(tree)))):
+        if trees.names(switch) - set(values) != {name}:
+            continue
+        others = [side for side in switch[1:] if side != ("var", name)]
+        if switch[0] == "lt" and len(others) == 1 and name not in trees.names(others[0]):
+            points = trees.evaluate(others[0], values).reshape(1)
+        else:
+            samples = np.union1d(np.linspace(low, high, _BREAK_SAMPLES), found)
+            points = _bisect(
+                switch, name, _with_short_branches(switch, name, samples, values), values
+            )
+        found = np.union1d(found, points[(points > low) & (points < high)])
+    return found
+
+
+def switch_of(node: Tree) -> Tree | None:
+    """A piecewise constant formula that changes where `node` jumps or bends."""
+    if node[0] in trees.COMPARISONS or node[0] in ("min", "max"):
+        return ("lt", *node[1:])
+    if node[0] in ("abs", "sign"):
+        return ("lt", node[1], ZERO)
+    return node if node[0] in ("floor", "ceil") else None
+
+
+def _with_short_branches(
+    switch: Tree, name: str, samples: Array, values: Mapping[str, float]
+) -> Array:
+    """More samples, between those where the switch may change."""
+    gaps = Interval(samples[:-1], samples[1:])
+    for _ in range(6):
+        branches = enclose(switch, {**values, name: gaps})
+        unsure = branches.low != branches.high
+        if not 0 < np.count_nonzero(unsure) <= _MOST_BREAKS:
+            break
+        finer = np.linspace(gaps.low[unsure], gaps.high[unsure], 17)
+        samples, gaps = np.union1d(samples, finer), Interval(finer[:-1].ravel(), finer[1:].ravel())
+    return samples
+
+
+def _bisect(switch: Tree, name: str, samples: Array, values: Mapping[str, float]) -> Array:
+    branch = trees.evaluate(switch, {**values, name: samples})
+    changes = np.flatnonzero(np.abs(np.diff(np.nan_to_num(branch, posinf=0, neginf=0))) > 0)
+    low, high = samples[changes], samples[changes + 1]
+    for _ in range(52 if changes.size else 0):
+        middle = (low + high) / 2
+        same = trees.evaluate(switch, {**values, name: middle}) == branch[changes]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+class Panels(NamedTuple):
+    """Curves along one variable, cut so finely that each is nearly straight on each panel."""
+
+    edges: Array
+    means: Array  # a row for each curve
+    slopes: Array
+    complete: bool  # false if it would have taken too many panels
+
+    @property
+    def middles(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+def panels(tree: Tree, name: str, span: tuple[float, float], others: Mapping[str, Any]) -> Panels:
+    """Each of `others` is a number, or a column with a row for each curve."""
+    curves = np.broadcast_shapes((1, 1), *map(np.shape, others.values()))[0]
+
+    def along(points: Array) -> Array:
+        values = trees.evaluate(tree, {**others, name: points})
+        return np.broadcast_to(np.where(np.isfinite(values), values, 0.0), (curves, points.size))
+
+    whole = span[1] - span[0]
+    width, starts = whole / _FIRST_PANELS, np.linspace(*span, _FIRST_PANELS + 1)[:-1]
+    edges, least, most = [starts, np.array([span[1]])], np.inf, -np.inf
+    while starts.size and width > whole * _FINEST_PANEL:
+        if curves * sum(map(len, edges)) > _MOST_PANEL_VALUES:
+            break
+        # An irrational offset cannot stay in step with a period.
+        values = along(starts + width / math.sqrt(5))
+        least = np.minimum(least, values.min(axis=1, keepdims=True))
+        most = np.maximum(most, values.max(axis=1, keepdims=True))
+        scale = (most - least) + 1e-3 * np.maximum(-least, most).max()
+        bounds = enclose(tree, {**others, name: Interval(starts, starts + width)})
+        with np.errstate(invalid="ignore"):
+            # A fifth of the curve's range, and less on a long panel.
+            rough = bounds.high - bounds.low > scale * min(0.2, 2e-4 * whole / width)
+        width /= 4
+        starts = (starts[rough.any(axis=0), None] + width * np.arange(4)).ravel()
+        edges.append(starts)
+    cuts = np.unique(np.concatenate(edges))
+    middles, apart = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / math.sqrt(3)
+    before, after = along(middles - apart / 2), along(middles + apart / 2)
+    complete = not starts.size or width <= whole * _FINEST_PANEL
+    return Panels(cuts, (before + after) / 2, (after - before) / apart, complete)

@@ -1,0 +1,157 @@
+"""Whether a number of steps resolves what the flux, the source and the inflows do in time.
+
+Each formula is followed along t at a few states and places. A scheme sees such a signal only at
+its stages' times, and the running sum of those samples must follow the signal's integral.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..formulas import search, trees
+from ..formulas.intervals import Interval, enclose
+from ..formulas.trees import Array, Tree
+from .states import Range, Samples, Setting
+
+
+class Standard(NamedTuple):
+    change: float  # of the signal in a step, over its mean size: 0.5 is 4 steps a pulse
+    error: float  # of the running sum, over the signal's whole effect
+
+
+_ENOUGH, _AIM = Standard(0.5, 0.025), Standard(0.2, 0.003)
+_BACKGROUND_SHARE = 0.03  # of the effect of a steady part, which sets what is negligible
+_MOST_PLACES = 24
+
+
+class Signal:
+    """One formula's curves along t. Errors and effects are summed over the curves."""
+
+    def __init__(self, what: str, curves: search.Panels) -> None:
+        self.what, self.curves = what, curves
+        edges, means, widths = curves.edges, curves.means, np.diff(curves.edges)
+        self.t_end = float(edges[-1])
+        self._integral = np.pad(np.cumsum(means * widths, axis=1), ((0, 0), (1, 0)))
+        steady = means[:, np.searchsorted(edges, np.linspace(0, self.t_end, 103)[1:-1]) - 1]
+        steady = np.median(steady, axis=1, keepdims=True)
+        background = _BACKGROUND_SHARE * np.ptp(self._integral, axis=1).sum()
+        self._effect = max(np.ptp(self._integral - steady * edges, axis=1).sum(), background)
+        rises = np.abs(np.diff(means, axis=1)).sum(axis=0)
+        size = max((np.abs(means - steady) @ widths).sum(), background)
+        self.pace = float(rises.sum() / size) if size else 0.0  # ω, for a sine
+        self._variation = float(rises.sum())
+        sharp = widths[1:] + widths[:-1] < 1e-10 * self.t_end
+        self._jump_times, self._jumps = edges[1:-1][sharp], rises[sharp]
+
+    def meets(self, standard: Standard, steps: int, stage_times: tuple[float, ...]) -> bool:
+        dt, allowed = self.t_end / steps, standard.error * self._effect
+        if dt * self._variation <= allowed:
+            return True
+        return dt * self.pace <= standard.change and all(
+            max(self._error(steps, stage), self._ties(dt, stage)) <= allowed
+            for stage in stage_times
+        )
+
+    def _ties(self, dt: float, stage: float) -> float:
+        """A sample that falls on a jump may be rounded to either side."""
+        position = self._jump_times / dt - stage
+        return float(self._jumps[np.abs(position - position.round()) < 1e-5].sum()) * dt / 2
+
+    def _error(self, steps: int, stage: float) -> float:
+        """At the end or on average, as the midpoint rule of the steps centred on the samples."""
+        curves, dt = self.curves, self.t_end / steps
+        taken = np.clip(np.ceil(curves.edges / dt - stage - 1e-6), 0, steps)
+        taken[0], taken[-1] = 0, steps
+        centres = (stage + (taken[1:] + taken[:-1] - 1) / 2) * dt
+        values = curves.means + curves.slopes * self._from_middle(centres, slice(None))
+        sums = np.cumsum(values * (dt * np.diff(taken)), axis=1)
+        exact = self._integral_to((taken + stage - 0.5) * dt)
+        errors = np.abs(sums - (exact[:, 1:] - exact[:, :1])).sum(axis=0)
+        return float(max(errors[-1], errors @ np.diff(curves.edges) / self.t_end))
+
+    def _from_middle(self, times: Array, panel: np.ndarray | slice) -> Array:
+        edges = self.curves.edges
+        return np.clip(times, edges[:-1][panel], edges[1:][panel]) - self.curves.middles[panel]
+
+    def _integral_to(self, times: Array) -> Array:
+        edges, means, slopes, _ = self.curves
+        panel = np.clip(np.searchsorted(edges, times) - 1, 0, edges.size - 2)
+        midway = self._from_middle((edges[panel] + times) / 2, panel)
+        partial = (times - edges[panel]) * (means[:, panel] + slopes[:, panel] * midway)
+        return np.asarray(self._integral[:, panel] + partial)
+
+
+def _probes(setting: Setting, formula: Tree, within: Range) -> Samples | None:
+    """States and places at which the formula may vary with t."""
+    states = setting.probes(within)
+    columns = {"rho": states["rho"], "A": states["A"]}
+    if not trees.names(formula) & set(columns):
+        columns = {"rho": np.zeros((1, 1))}
+    if "x" in trees.names(formula):
+        x = np.r_[
+            setting.on_every_branch("x", (formula,), _MOST_PLACES),
+            _liveliest(setting, formula, states),
+        ]
+        columns = {n: np.repeat(column, x.size, axis=0) for n, column in columns.items()}
+        columns["x"] = np.resize(x, columns["rho"].shape)
+    bounds = enclose(formula, {**states, **columns, "t": Interval(0.0, setting.t_end)})
+    varies = np.broadcast_to(bounds.low != bounds.high, columns["rho"].shape)[:, 0]
+    chosen = {name: column[varies] for name, column in columns.items()}
+    return dict(setting.constants) | chosen if varies.any() else None
+
+
+def _liveliest(setting: Setting, formula: Tree, states: Samples) -> Array:
+    """Some scattered places, and the one where the formula has the most room to vary with t."""
+    edges = np.linspace(*setting.domain, 257)
+    for _ in range(3):
+        box = {**states, "x": Interval(edges[:-1], edges[1:]), "t": Interval(0.0, setting.t_end)}
+        bounds = enclose(formula, box)
+        room = np.atleast_2d(np.nan_to_num(bounds.high) / 8 - np.nan_to_num(bounds.low) / 8).sum(
+            axis=0
+        )
+        best = int(np.argmax(room))
+        edges = np.linspace(edges[best], edges[best + 1], 257)
+    return np.append(setting.scattered("x", 7)[1:], edges[128])
+
+
+@lru_cache(maxsize=64)
+def _signals(setting: Setting, within: Range) -> tuple[Signal, ...]:
+    model, found = setting.model, []
+    formulas = {"flux": model.flux, "source": model.source}
+    formulas |= dict(zip(("left inflow", "right inflow"), model.inflows, strict=True))
+    for what, formula in formulas.items():
+        if "t" in trees.names(formula) and (probes := _probes(setting, formula, within)):
+            found.append(Signal(what, search.panels(formula, "t", (0.0, setting.t_end), probes)))
+    return tuple(found)
+
+
+def signals(setting: Setting, within: Range) -> tuple[Signal, ...]:
+    if "t" not in setting.model.names:
+        return ()
+    return _signals(setting.on_any_mesh(), within.rounded())
+
+
+@lru_cache(maxsize=1024)
+def unresolved(found: tuple[Signal, ...], steps: int, stage_times: tuple[float, ...]) -> list[str]:
+    """The names of the formulas that so many steps do not resolve."""
+    return [
+        s.what for s in found if not (s.curves.complete and s.meets(_ENOUGH, steps, stage_times))
+    ]
+
+
+@lru_cache(maxsize=1024)
+def resolving_steps(found: tuple[Signal, ...], steps: int, stage_times: tuple[float, ...]) -> int:
+    """`steps` if they are enough, or else more that resolve every signal well.
+
+    A count whose step nearly divides a pulse gets its mass right, so close counts are tried.
+    """
+    known = tuple(signal for signal in found if signal.curves.complete)
+    if not unresolved(known, steps, stage_times):
+        return steps
+    steps = max(steps, *(math.ceil(s.t_end * s.pace / _AIM.change) for s in known))
+    while steps <= limits.STEPS and not all(s.meets(_AIM, steps, stage_times) for s in known):
+        steps = math.ceil(steps * 1.013)
+    return steps

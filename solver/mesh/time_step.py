@@ -1,0 +1,145 @@
+"""How many steps a case needs to be stable and accurate, and what a given number falls short of."""
+
+import math
+from typing import NamedTuple
+
+from .. import limits
+from ..errors import Fault, InputError
+from ..formulas.trees import ZERO, Array
+from . import forcing, reaction
+from .speeds import Speeds, padded_speeds, reaction_at_stages, sampled_speeds, speeds_over
+from .stability import AUTOMATIC_REACTION, REACTION_LIMIT, Bound, sawtooth_grows, step_count
+from .states import Range, Setting
+
+_LEAST_ERROR = 0.005  # of the density: what the source's time error may be on any mesh
+_GROSS_ERROR = 0.1
+
+
+class Breach(NamedTuple):
+    ratio: float
+    largest_ratio: float
+    by_source: bool  # the waves alone would allow the step
+
+
+class StepRule(NamedTuple):
+    setting: Setting
+    initial: Array
+    data: Range  # of the initial data and the inflows
+    dx: float
+    bound: Bound
+    upwind_bound: Bound
+    order: int
+    stage_times: tuple[float, ...]  # in a step, from 0 to 1
+
+    def stable_steps(self, within: Range) -> int:
+        """If the solution stays about `within`."""
+        speeds, t_end = padded_speeds(self.setting, within)[0], self.setting.t_end
+        if math.isinf(speeds.wave):
+            text = f"the flux has an infinite slope for rho in [{within.low:g}, {within.high:g}]"
+            raise InputError(Fault("dt_ratio", f"auto finds no stable step: {text}; give a number"))
+        steps = self.steps_for(speeds)
+        if sawtooth_grows(speeds, t_end, self.dx, steps):
+            return step_count(t_end, 1 / (speeds.wave + speeds.reaction * self.dx), self.dx)
+        return steps
+
+    def steps_for(self, speeds: Speeds) -> int:
+        # For α ≥ 8/27 the paper allows no step, so the rest of its bound serves.
+        bound = self.bound if self.bound.limit else Bound(2 / 27, with_coupling=False)
+        ratio = min(bound.largest_ratio(speeds), self.upwind_bound.largest_ratio(speeds))
+        if speeds.reaction:
+            ratio = min(ratio, AUTOMATIC_REACTION / (speeds.reaction * self.dx))
+        steps, model = step_count(self.setting.t_end, ratio, self.dx), self.setting.model
+        # However slow the waves are, a finer mesh must follow the forcing more closely.
+        forced = model.source != ZERO or "t" in model.names
+        return max(steps, math.ceil(self.initial.size / 10)) if forced else steps
+
+    def seem_stable(self, steps: int, within: Range) -> bool:
+        """By samples alone, with room to grow. It is quick, and `breach` has the last word."""
+        try:
+            return self.steps_for(sampled_speeds(self.setting, within, within.padded())) <= steps
+        except InputError:
+            return False
+
+    def accurate_steps(self, steps: int, within: Range) -> int:
+        """`steps`, or more if they do not resolve what happens in time."""
+        if self.setting.model.source == ZERO and "t" not in self.setting.model.names:
+            return steps
+        signals, allowed = forcing.signals(self.setting, within), self._allowed_error(within)
+        steps = forcing.resolving_steps(signals, steps, self.stage_times)
+        for _ in range(4):
+            error = self._source_error(steps, within, 2 * allowed)
+            if error <= 2 * allowed:
+                break
+            steps = math.ceil(steps * (error / allowed) ** (1 / self.order))
+            steps = forcing.resolving_steps(signals, steps, self.stage_times)
+        if steps > limits.STEPS:
+            text = f"to resolve the forcing takes over the limit of {limits.STEPS:,} steps"
+            raise InputError(Fault("dt_ratio", f"{text}; shorten t_end, or give a number"))
+        return steps
+
+    def _allowed_error(self, within: Range) -> float:
+        """About what the mesh does to a wave that travels as far as the fastest one."""
+        crossed = padded_speeds(self.setting, within)[0].wave * self.setting.t_end / self.dx
+        cells = self.initial.size
+        return max(_LEAST_ERROR, min(crossed / cells, 1) * min(5 / cells, 0.2) ** self.order)
+
+    def _source_error(self, steps: int, within: Range, negligible: float) -> float:
+        setting = self.setting
+        if setting.model.source == ZERO:
+            return 0.0
+        paces = (s.pace for s in forcing.signals(setting, within) if s.what == "source")
+        rate = padded_speeds(setting, within)[0].reaction + sum(paces)
+        if not reaction.may_err(setting.t_end, rate, steps, self.order, negligible):
+            return 0.0
+        return reaction.error(setting, reaction.start_of(setting, self.initial), steps, self.order)
+
+    def unresolved(self, steps: int, seen: Range) -> list[str]:
+        """The names of the formulas that change faster than so many steps can follow."""
+        within = seen.joined(self.data)
+        found = forcing.unresolved(forcing.signals(self.setting, within), steps, self.stage_times)
+        if not found and self.setting.model.source != ZERO:
+            gross = max(_GROSS_ERROR, 4 * self._allowed_error(self.data))
+            return ["source"] if self._source_error(steps, self.data, gross) > gross else []
+        return found
+
+    def breach(self, steps: int, seen: Range) -> Breach | None:
+        """How the step breaks its bound, for a solution that spans `seen`."""
+        return self._breach_at_steps(steps, seen) or self._breach_at_stages(steps, seen)
+
+    def _breach_at_stages(self, steps: int, seen: Range) -> Breach | None:
+        """A stage can reach a switch of the source and be thrown back, which no step then shows."""
+        if self.setting.model.source == ZERO:
+            return None
+        room, dt = padded_speeds(self.setting, self.data)[1], self.setting.t_end / steps
+        within = self.data if room.holds(seen) else seen.joined(self.data)
+        rate = reaction_at_stages(self.setting, within, dt)
+        return (
+            Breach(dt / self.dx, 1 / (rate * self.dx), True)
+            if dt * rate > 2 * REACTION_LIMIT
+            else None
+        )
+
+    def _breach_at_steps(self, steps: int, seen: Range) -> Breach | None:
+        # The first answer is shared by many cases, and mostly settles it.
+        speeds, room = padded_speeds(self.setting, self.data)
+        if room.holds(seen) and self._is_stable(steps, speeds):
+            return None
+        within = seen.joined(self.data)
+        speeds = speeds_over(self.setting, within, within)
+        if self._is_stable(steps, speeds):
+            return None
+        ratio, largest = self.setting.t_end / steps / self.dx, self.bound.largest_ratio(speeds)
+        if ratio > largest:
+            return Breach(ratio, largest, by_source=False)
+        largest = min(1 / (speeds.wave + speeds.reaction * self.dx), largest)
+        return Breach(ratio, largest, by_source=True)
+
+    def _is_stable(self, steps: int, speeds: Speeds) -> bool:
+        t_end = self.setting.t_end
+        dt = t_end / steps / (1 + 1e-12)
+        if not dt / self.dx <= self.bound.largest_ratio(speeds):
+            return False
+        return not speeds.reaction or (
+            dt * speeds.reaction <= REACTION_LIMIT
+            and not sawtooth_grows(speeds, t_end, self.dx, steps)
+        )

@@ -1,0 +1,204 @@
+"""The choices of scheme, limiter and numerical flux: by name, traced from a function, or typed."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+from .. import limits
+from ..errors import InputError, shown
+from ..formulas import trees
+from ..formulas.expression import Expression, parse
+from ..text import plain
+from . import values
+from .data import Data
+
+# solver/schemes has the formulas behind each name.
+SCHEME_NAMES = ("fo", "mh", "rk2", "weno5")
+LIMITER_NAMES = ("minmod", "mc", "van-leer", "superbee")
+FLUX_NAMES = ("lax-friedrichs", "rusanov", "godunov")
+
+_scheme_name = values.choice(SCHEME_NAMES, musclhancock="mh", firstorder="fo")
+_limiter_name = values.choice(LIMITER_NAMES)
+_flux_name = values.choice(["auto", *FLUX_NAMES], lf="lax-friedrichs", lxf="lax-friedrichs")
+_WORD = re.compile(r"[A-Za-z][\w -]*")
+
+
+class Node(NamedTuple):
+    """An operation on earlier nodes of a graph, which are known by their positions."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    details: tuple[Any, ...] = ()  # numbers and names that are known when it is traced
+
+
+class Signature(NamedTuple):
+    operands: int
+    details: tuple[type, ...] = ()  # an axis comes first
+
+
+# The words of a traced scheme. The last operand of those in TIMED is a time within the step.
+WORDS = {
+    **{name: Signature(count) for name, count in trees.ARITY.items()},
+    **dict.fromkeys(("rho", "dt", "theta", "alpha", "scale"), Signature(0)),
+    **dict.fromkeys(("dx", "ratio", "beside_wall"), Signature(0, (int,))),
+    "num": Signature(0, (float,)),
+    "constant": Signature(0, (str,)),
+    "nonnegative": Signature(1),
+    "limiter": Signature(2),
+    "terms": Signature(2),
+    "source": Signature(3, (float,)),
+    "shift": Signature(2, (int, int)),
+    "flux": Signature(3, (int, float)),
+    "speed": Signature(3, (int, float)),
+    "fastest": Signature(4, (int,)),
+    "least_flux": Signature(5, (int,)),
+    "numerical_flux": Signature(4, (int,)),
+    "face_terms": Signature(3, (int,)),
+    "precise_terms": Signature(2, (int,)),
+    "limit_outflow": Signature(3, (int,)),
+    "update": Signature(3),
+}
+TIMED = frozenset(
+    "terms source shift flux speed fastest least_flux".split()
+    + "numerical_flux face_terms precise_terms".split()
+)
+
+
+class Scheme(Data):
+    """A traced scheme. Its last node is the result. Its name is no part of what it is."""
+
+    kind = "scheme"
+
+    def __init__(
+        self, name: str, order: int, courant: float, numerical_flux: str, nodes: Sequence[Node]
+    ) -> None:
+        self.name, self.order, self.courant = name, order, courant
+        self.numerical_flux, self.nodes = numerical_flux, tuple(nodes)
+        self.words = frozenset(node.operation for node in nodes)
+        self.names = frozenset(node.details[0] for node in nodes if node.operation == "constant")
+
+    def definition(self) -> dict[str, Any]:
+        """As plain data, for a store."""
+        declared = {"order": self.order, "courant": self.courant}
+        graph = json.dumps(self.nodes, separators=(",", ":"))
+        return declared | {"numerical_flux": self.numerical_flux, "graph": graph}
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.definition()).encode()).hexdigest()[:32]
+
+    @classmethod
+    def stored(cls, entry: Mapping[str, Any]) -> "Scheme":
+        """The compiler trusts its graphs, and a store may come from anywhere."""
+        try:
+            nodes = [Node(op, tuple(o), tuple(d)) for op, o, d in json.loads(entry["graph"])]
+            declared = int(entry["order"]), float(entry["courant"])
+            flux = _flux_name(entry["numerical_flux"])
+            sound = all(map(_is_sound, nodes, range(len(nodes)))) and has_uniform_times(nodes)
+            if sound and 0 < len(nodes) <= limits.SCHEME_NODES:
+                return cls(str(entry["name"]), *declared, flux, nodes)
+        except (KeyError, TypeError, ValueError):
+            pass
+        raise InputError("a scheme in the store is damaged, or from a newer nlsweep; upgrade")
+
+
+def _is_sound(node: Node, position: int) -> bool:
+    operands, kinds = WORDS[node.operation]
+    offsets = () if node.operation in ("num", "constant") else node.details
+    return (
+        len(node.operands) == operands
+        and all(type(operand) is int and 0 <= operand < position for operand in node.operands)
+        and tuple(map(type, node.details)) == kinds
+        and all(math.isfinite(offset) and abs(offset) <= limits.SHIFT for offset in offsets)
+    )
+
+
+def has_uniform_times(nodes: Sequence[Node]) -> bool:
+    varying: set[int] = set()
+    for position, (operation, operands, _) in enumerate(nodes):
+        if operation in TIMED and operands[-1] in varying:
+            return False
+        if (
+            operation in ("rho", "beside_wall")
+            or (operands and operation not in trees.ARITY)
+            or varying.intersection(operands)
+        ):
+            varying.add(position)
+    return True
+
+
+class Traceable:
+    """A function that `@scheme` has marked."""
+
+    __name__: str
+
+    def traced(self) -> Scheme:
+        raise NotImplementedError
+
+
+def scheme(raw: Any) -> str | Scheme:
+    if isinstance(raw, Traceable):
+        return raw.traced()
+    if callable(raw):
+        name = getattr(raw, "__name__", "the function")
+        raise InputError(f"{name} is not marked as a scheme; put @scheme(order=…, courant=…) on it")
+    if isinstance(raw, Scheme):
+        return raw
+    try:
+        return _scheme_name(raw)
+    except InputError as error:
+        raise InputError(f"{error} (for one of your own, give --plugin FILE)") from None
+
+
+class Typed(Expression):
+    """A part of the numerics that is typed as an expression. Its `names` are its constants."""
+
+    variables: ClassVar[frozenset[str]]
+    functions: ClassVar[frozenset[str]] = frozenset()
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        parsed = parse(text, cls.functions)
+        return cls(parsed.tree, parsed.text)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return trees.names(self.tree) - self.variables
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return self.read, (self.text,)
+
+
+class TypedLimiter(Typed):
+    """φ(r), with r the backward difference over the forward one."""
+
+    variables = frozenset({"r"})
+
+
+class TypedFlux(Typed):
+    """F(u, v), from the flux f and its derivative df at the face."""
+
+    variables = frozenset({"u", "v", "A", "alpha", "ratio"})
+    functions = frozenset({"f", "df"})
+
+
+def limiter(raw: Any) -> str | TypedLimiter:
+    if callable(raw):
+        raise InputError("a limiter is a name or an expression in r; write it as text")
+    text = values.expression(raw).text if not isinstance(raw, str) else plain(raw)
+    if _WORD.fullmatch(text) and "r" not in re.split("[ -]+", text):
+        return _limiter_name(raw)
+    return TypedLimiter.read(text)
+
+
+def numerical_flux(raw: Any) -> str | TypedFlux:
+    if not isinstance(raw, str) or (_WORD.fullmatch(plain(raw)) and plain(raw) not in ("u", "v")):
+        return _flux_name(raw)
+    typed = TypedFlux.read(raw)
+    if not trees.names(typed.tree) & {"u", "v"}:
+        raise InputError(f"{shown(raw)} holds neither u nor v; write one such as f(u)")
+    return typed
