@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NLSWEEP := $(BIN)/nlsweep
 
-.PHONY: demo test test-queue test-oldest lint paper figures bench
+.PHONY: demo test test-long test-queue test-oldest lint paper figures bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -41,9 +41,19 @@ figures: $(VENV)/installed
 	$(call figure,local-limit,convergence,--x eta)
 	$(call figure,sedimentation,spacetime,--where scheme=mh)
 	$(call figure,shootout,efficiency)
+	for file in mine.py rivals.yaml; do \
+		sed -n "/^# $$file/,/^\`\`\`/p" docs/adding-a-scheme.md | sed '$$d' > out/$$file; \
+	done
+	$(NLSWEEP) run out/rivals.yaml --plugin out/mine.py -o out/rivals.zarr --overwrite
+	for kind in convergence efficiency; do \
+		$(NLSWEEP) plot $$kind out/rivals.zarr -o docs/figures/rivals-$$kind.png; \
+	done
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-long: $(VENV)/installed-test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 # On a one-node SLURM of its own, which needs root.
 test-queue: $(VENV)/installed-test
@@ -70,3 +80,4 @@ lint: $(VENV)/installed-lint
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/solver_speed.py
 	$(BIN)/python benchmarks/sweep_speed.py
+	$(BIN)/python benchmarks/against_release.py

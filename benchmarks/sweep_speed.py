@@ -32,12 +32,14 @@ XYZPY = f"""
 """
 
 
-def timed(*command: str | Path, watched: bool = False) -> dict[str, float]:
+def timed(
+    *command: str | Path, watched: bool = False, env: dict[str, str] | None = None
+) -> dict[str, float]:
     """Seconds in all. Watching, which takes CPU time, adds the first result's and the peak MB."""
     with tempfile.TemporaryDirectory() as folder:
         started, first, peak = time.perf_counter(), 0.0, 0
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-        with psutil.Popen(command, cwd=folder, text=True, **quiet) as process:
+        with psutil.Popen(command, cwd=folder, env=env, text=True, **quiet) as process:
             while watched and process.poll() is None:
                 peak = max(peak, process.memory_info().rss)
                 if not first and any(Path(folder).glob("*.zarr/status/c*")):
@@ -49,13 +51,18 @@ def timed(*command: str | Path, watched: bool = False) -> dict[str, float]:
         return {"seconds": time.perf_counter() - started, "first": first, "MB": peak / 1e6}
 
 
-def ours(sweep: dict[str, Any] | str, workers: int = 2, watched: bool = False) -> dict[str, float]:
+def ours(
+    sweep: dict[str, Any] | str,
+    workers: int = 2,
+    watched: bool = False,
+    env: dict[str, str] | None = None,
+) -> dict[str, float]:
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
         json.dump(sweep, file)
         file.flush()
         source = sweep if isinstance(sweep, str) else file.name
         program = Path(sys.executable).with_name("nlsweep")
-        return timed(program, "run", source, f"--workers={workers}", watched=watched)
+        return timed(program, "run", source, f"--workers={workers}", watched=watched, env=env)
 
 
 def script(body: str) -> float:

@@ -1,4 +1,7 @@
-"""The docs' snippets run: `python` and `sh` blocks in order, and `yaml` blocks as sweeps."""
+"""The docs' snippets run: `python` and `sh` blocks in order, and `yaml` blocks as sweeps.
+
+A block that starts with a file's name in a comment is that file.
+"""
 
 import os
 import re
@@ -12,6 +15,7 @@ from sweep_tools import BIN
 from nlsweep.pipeline import load_sweep
 
 BLOCK = re.compile(r"^```(python|sh|yaml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+FILE = re.compile(r"# (\w+\.(?:py|yaml))\n")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -21,6 +25,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_snippets(page, bundled, tmp_path):
     shutil.copytree(bundled("smooth").store, tmp_path / "smooth.zarr")
     blocks = BLOCK.findall(page.read_text())
+    files = {named[1]: text for _, text in blocks if (named := FILE.match(text))}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    blocks = [block for block in blocks if block[1] not in files.values()]
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
     for kind, program in (("sh", ["bash", "-ec"]), ("python", [BIN / "python", "-c"])):
         code = "".join(text for language, text in blocks if language == kind)
