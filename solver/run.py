@@ -1,5 +1,6 @@
 """One run, from its plan to its solution."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -20,7 +21,6 @@ _SLICE_NANOSECONDS = 5e7  # between returns to Python, which is when Ctrl-C is h
 _ON_STEP = 1e-9  # in steps: an output time this near to a step is on it
 _MOST_REFINEMENT = 1000  # how far `auto` follows a growing solution
 _EARLY_STEPS = 100  # a blow-up this soon may be the fault of the automatic step itself
-_MOST_REFITS = 2
 
 Checkpoint = Callable[[], None]
 
@@ -86,7 +86,6 @@ def _settled(
     """
     numerics = plan.steps, plan.cuts_at_zero, plan.data.low <= plan.vacuum
     attempt = _Attempt(plan, checkpoint, most_steps, *numerics)
-    refits = 0
     while True:
         try:
             solution = attempt.solve()
@@ -94,12 +93,15 @@ def _settled(
             attempt = outgrown.next_attempt
             continue
         seen = Range(solution.rho_min, solution.rho_max)
-        if attempt.cut_at_zero and plan.cut_is_wrong(seen):
-            attempt = replace(attempt, steps=plan.steps, cut_at_zero=False)
-        elif refits < _MOST_REFITS and (fewer := refitted_steps(plan, attempt.steps, seen)):
-            attempt, refits = replace(attempt, steps=fewer), refits + 1
-        else:
-            return attempt, solution
+        if not (attempt.cut_at_zero and plan.cut_is_wrong(seen)):
+            break
+        attempt = replace(attempt, steps=plan.steps, cut_at_zero=False)
+    if fewer := refitted_steps(plan, attempt.steps, seen):
+        # With less diffusion the solution may outgrow them after all.
+        with contextlib.suppress(_Outgrown, DivergedError):
+            shorter = replace(attempt, steps=fewer)
+            return shorter, shorter.solve()
+    return attempt, solution
 
 
 def refitted_steps(plan: Plan, steps: int, seen: Range) -> int | None:

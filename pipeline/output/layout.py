@@ -159,7 +159,7 @@ class Layout:
             for label, part in slices(self.results, ["scheme"])
             if not isinstance(scheme_in(part), str)
         ]
-        return _OTHERS[own.index(labels["scheme"]) % len(_OTHERS)]
+        return _OTHERS[(2 + own.index(labels["scheme"])) % len(_OTHERS)]
 
 
 def _unused_by(scheme: str | Scheme, results: xr.Dataset) -> set[str]:

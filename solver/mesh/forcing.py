@@ -24,6 +24,7 @@ class Standard(NamedTuple):
 
 _ENOUGH, _AIM = Standard(0.5, 0.025), Standard(0.2, 0.003)
 _BACKGROUND_SHARE = 0.03  # of the effect of a steady part, which sets what is negligible
+_GENTLE_RADIANS = 14  # about two periods in the whole run
 _MOST_PLACES = 24
 
 
@@ -43,12 +44,16 @@ class Signal:
         size = max((np.abs(means - steady) @ widths).sum(), background)
         self.pace = float(rises.sum() / size) if size else 0.0  # ω, for a sine
         self._variation = float(rises.sum())
+        steepest = (rises / np.diff(curves.middles)).max()
+        swing = np.ptp(means, axis=1).sum()
+        # The mesh's own steps follow it at the scheme's order.
+        self._is_gentle = max(self.pace * swing, steepest) * self.t_end <= _GENTLE_RADIANS * swing
         sharp = widths[1:] + widths[:-1] < 1e-10 * self.t_end
         self._jump_times, self._jumps = edges[1:-1][sharp], rises[sharp]
 
     def meets(self, standard: Standard, steps: int, stage_times: tuple[float, ...]) -> bool:
         dt, allowed = self.t_end / steps, standard.error * self._effect
-        if dt * self._variation <= allowed:
+        if self._is_gentle or dt * self._variation <= allowed:
             return True
         return dt * self.pace <= standard.change and all(
             max(self._error(steps, stage), self._ties(dt, stage)) <= allowed

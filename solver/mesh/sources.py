@@ -5,9 +5,10 @@ the column holds its average. That is the source's own average only where the so
 the parts. Elsewhere the cell is cut into pieces at the jumps, and the source is summed over them.
 """
 
-from collections.abc import Iterator, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ def _with_parts(tree: Tree, replacements: Mapping[Tree, Tree]) -> Tree:
     return (tree[0], *(_with_parts(operand, replacements) for operand in tree[1:]))
 
 
-def _is_linear(source: Tree, parts: list[Tree]) -> bool:
+def _is_linear(source: Tree, parts: Iterable[Tree]) -> bool:
     return calculus.degree(_with_parts(source, dict.fromkeys(parts, ("var", ""))), "") <= 1
 
 
@@ -95,6 +96,11 @@ def _standing_jumps(setting: Setting, within: Range) -> Array:
     return np.asarray(places[counts > 1])
 
 
+class _Part(NamedTuple):
+    shape: Integrand
+    is_linear: bool  # the source is linear in it
+
+
 class _Cutter:
     def __init__(self, setting: Setting, cells: int) -> None:
         self.left, self.dx = setting.domain[0], (setting.domain[1] - setting.domain[0]) / cells
@@ -103,27 +109,38 @@ class _Cutter:
         positions = (points - self.left) / self.dx
         return set(positions[np.abs(positions - positions.round()) > 1e-9].astype(int).tolist())
 
-    def average(self, f: Integrand, start: float, width: float) -> float:
-        """Over `width` cells from the position `start`."""
-        origin, length = self.left + start * self.dx, width * self.dx
-        try:
-            return float(cell_moments(f, origin, length, range(1))[0, 0])
-        except InputError:
-            return float(f.values(np.array([origin + length / 2]))[0])
+    def value(self, part: _Part, start: float, width: float) -> float:
+        """Over `width` cells from the position `start`.
 
-    def pieces(self, cell: int, jumps: Array, parts: list[Integrand]) -> list[tuple[float, ...]]:
-        """The share of the cell and the parts' averages, for each piece. Like pieces are one."""
+        An average that round-off leaves a hair above 0 would be true as a condition, so it is
+        taken only where the source is linear in the part.
+        """
+        origin, length = self.left + start * self.dx, width * self.dx
+        if part.is_linear:
+            with contextlib.suppress(InputError):
+                return float(cell_moments(part.shape, origin, length, range(1))[0, 0])
+        return float(part.shape.values(np.array([origin + length / 2]))[0])
+
+    def pieces(self, cell: int, jumps: Array, parts: list[_Part]) -> list[Array]:
+        """The share of the cell and then the parts' values, for each piece. Like pieces are one."""
         inside = (jumps - self.left) / self.dx - cell
         edges = np.r_[0, inside[(inside > 1e-9) & (inside < 1 - 1e-9)], 1]
-        shares: dict[tuple[float, ...], float] = {}
+        found: list[Array] = []
         for start, width in zip(edges.tolist(), np.diff(edges).tolist(), strict=False):
             if width > 1e-9:
-                averages = tuple(
-                    float(f"{self.average(f, cell + start, width):.13g}") for f in parts
+                found.append(
+                    np.array([width, *(self.value(p, cell + start, width) for p in parts)])
                 )
-                shares[averages] = shares.get(averages, 0.0) + width
-        widest = sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_PIECES]
-        return [(shares[key] / sum(map(shares.__getitem__, widest)), *key) for key in widest]
+        slack, merged = 1e-9 * np.abs(found).max(axis=0)[1:], list[Array]()
+        for piece in found:
+            like = next((m for m in merged if np.all(np.abs(m[1:] - piece[1:]) <= slack)), None)
+            if like is None:
+                merged.append(piece)
+            else:
+                like[0] += piece[0]
+        widest = sorted(merged, key=lambda piece: -piece[0])[:_MOST_PIECES]
+        covered = sum(piece[0] for piece in widest)
+        return [np.r_[piece[0] / covered, piece[1:]] for piece in widest]
 
 
 @lru_cache(maxsize=128)
@@ -140,16 +157,19 @@ def _on_cells(setting: Setting, cells: int, within: Range) -> CellSource:
         ~np.isclose(standing[:, None], own_jumps, rtol=0, atol=1e-9 * cutter.dx).any(axis=1)
     ]
     every_jump, cut_throughout = np.union1d(own_jumps, standing), cutter.cells_cut(standing)
+    linear = {part: _is_linear(source, [part]) for part in shapes}
     broken = {
-        part: cut_throughout
-        | cutter.cells_cut(f.breaks if _is_linear(source, [part]) else jumps[part])
+        part: cut_throughout | cutter.cells_cut(f.breaks if linear[part] else jumps[part])
         for part, f in shapes.items()
     }
-    pieces = {}
+    pieces, is_linear = {}, cache(partial(_is_linear, source))
     for cell in sorted(set().union(*broken.values())):
         parts = [part for part in shapes if cell in broken[part]]
-        cuts = np.empty(0) if _is_linear(source, parts) else every_jump
-        pieces[cell] = parts, cutter.pieces(cell, cuts, [shapes[part] for part in parts])
+        cuts = np.empty(0) if is_linear(tuple(parts)) else every_jump
+        pieces[cell] = (
+            parts,
+            cutter.pieces(cell, cuts, [_Part(shapes[part], linear[part]) for part in parts]),
+        )
     # Few counts, so that few variants are compiled.
     count = 1 << (max((len(found) for _, found in pieces.values()), default=1) - 1).bit_length()
     columns: dict[str, Column] = {}
