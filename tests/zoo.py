@@ -1,5 +1,6 @@
 """Random problems made of textbook models, and whether the automatic step gets them right."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -83,6 +84,18 @@ def draw(seed):
     }
 
 
+def _with_short_steps(problem, longest):
+    """Fixed ones, so that the judges owe nothing to the rule that they judge."""
+    pulsed = " d)" in str(problem) or "/d" in str(problem)
+    dt = min(longest, problem["t_end"] / (20_000 if pulsed else 4000))
+    for shorter in (1, 4, 16, 64):
+        fixed = {"numerical_flux": "rusanov", "dt_ratio": dt / shorter * problem["cells"]}
+        with contextlib.suppress(DivergedError):
+            if (solution := solve(**problem | fixed)).cfl_ok:
+                return solution.rho
+    return np.full(problem["cells"], np.nan)
+
+
 def verdict(problem):
     """ "warned", or the error of the automatic step and the most that the mesh explains."""
     with warnings.catch_warnings(action="ignore"):
@@ -92,13 +105,10 @@ def verdict(problem):
             return "warned"
         if solution.warnings:
             return "warned"
-        # Fixed steps, so that the judges owe nothing to the rule that they judge.
-        cells, t_end = problem["cells"], problem["t_end"]
-        short = min(solution.dt / 4, t_end / 20_000) * cells
-        fixed = problem | {"numerical_flux": "rusanov", "dt_ratio": short}
-        other = {"scheme": "rk2" if problem["scheme"] == "mh" else "mh", "cells": 4 * cells}
-        fine = solve(**fixed | other | {"dt_ratio": 2 * short}).rho.reshape(cells, 4).mean(axis=1)
-        own = np.abs(solve(**fixed).rho - fine).mean()
+        cells, other = problem["cells"], "rk2" if problem["scheme"] == "mh" else "mh"
+        fine = _with_short_steps(problem | {"scheme": other, "cells": 4 * cells}, solution.dt / 8)
+        fine = fine.reshape(cells, 4).mean(axis=1)
+        own = np.abs(_with_short_steps(problem, solution.dt / 4) - fine).mean()
     allowed = 3 * own + 0.01 * np.abs(fine).mean() + 1e-3
     if problem["numerical_flux"] == "auto" and problem["scheme"] != "weno5":
         # Lax-Friedrichs, at a step that fits, smears a wave over a few cells more.

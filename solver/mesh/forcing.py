@@ -41,7 +41,7 @@ class Signal:
         background = _BACKGROUND_SHARE * np.ptp(self._integral, axis=1).sum()
         self._effect = max(np.ptp(self._integral - steady * edges, axis=1).sum(), background)
         rises = np.abs(np.diff(means, axis=1)).sum(axis=0)
-        size = max((np.abs(means - steady) @ widths).sum(), background)
+        self._size = size = max((np.abs(means - steady) @ widths).sum(), background)
         self.pace = float(rises.sum() / size) if size else 0.0  # ω, for a sine
         self._variation = float(rises.sum())
         steepest = (rises / np.diff(curves.middles)).max()
@@ -55,18 +55,28 @@ class Signal:
         dt, allowed = self.t_end / steps, standard.error * self._effect
         if self._is_gentle or dt * self._variation <= allowed:
             return True
-        return dt * self.pace <= standard.change and all(
-            max(self._error(steps, stage), self._ties(dt, stage)) <= allowed
-            for stage in stage_times
-        )
+        if dt * self.pace > standard.change:
+            return False
+        totals = []
+        for stage in stage_times:
+            error, total = self._sampled(steps, stage)
+            if max(error, self._ties(dt, stage)) > allowed:
+                return False
+            totals.append(total)
+        # Stages that are early or late on the whole miss part of a pulse at either end of the run.
+        missed = np.abs(np.mean(totals or [self._integral[:, -1]], axis=0) - self._integral[:, -1])
+        return bool(missed.sum() <= standard.error * self._size)
 
     def _ties(self, dt: float, stage: float) -> float:
         """A sample that falls on a jump may be rounded to either side."""
         position = self._jump_times / dt - stage
         return float(self._jumps[np.abs(position - position.round()) < 1e-5].sum()) * dt / 2
 
-    def _error(self, steps: int, stage: float) -> float:
-        """At the end or on average, as the midpoint rule of the steps centred on the samples."""
+    def _sampled(self, steps: int, stage: float) -> tuple[float, Array]:
+        """The running sum's error, at the end or on average, and each curve's whole sum.
+
+        The error is that of the midpoint rule, on steps that are centred on the samples.
+        """
         curves, dt = self.curves, self.t_end / steps
         taken = np.clip(np.ceil(curves.edges / dt - stage - 1e-6), 0, steps)
         taken[0], taken[-1] = 0, steps
@@ -75,7 +85,7 @@ class Signal:
         sums = np.cumsum(values * (dt * np.diff(taken)), axis=1)
         exact = self._integral_to((taken + stage - 0.5) * dt)
         errors = np.abs(sums - (exact[:, 1:] - exact[:, :1])).sum(axis=0)
-        return float(max(errors[-1], errors @ np.diff(curves.edges) / self.t_end))
+        return float(max(errors[-1], errors @ np.diff(curves.edges) / self.t_end)), sums[:, -1]
 
     def _from_middle(self, times: Array, panel: np.ndarray | slice) -> Array:
         edges = self.curves.edges

@@ -1,6 +1,7 @@
 """The states (ρ, A, x, t) that a solution can take, as a box and as samples."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,10 +69,7 @@ class Setting(NamedTuple):
 
     def on_every_branch(self, name: str, formulas: tuple[Tree, ...], most: int) -> Array:
         """A value of x or t on each branch of the formulas, however short."""
-        span, known = self.spans[name], dict(self.constants)
-        found = (search.break_points(formula, name, *span, known) for formula in formulas)
-        breaks = np.unique(np.concatenate([span, *found]))
-        return np.asarray((breaks[1:] + breaks[:-1]) / 2)[:most]
+        return _between_breaks(formulas, name, self.spans[name], self.constants)[:most]
 
     def scattered(self, name: str, count: int) -> Array:
         low, high = self.spans[name]
@@ -120,6 +118,15 @@ class Setting(NamedTuple):
         """Where the density is uniform."""
         q = trees.evaluate(self.model.convolved, {**dict(self.constants), "rho": rho})
         return self.weight_sum * q
+
+
+@lru_cache(maxsize=256)
+def _between_breaks(
+    formulas: tuple[Tree, ...], name: str, span: tuple[float, float], constants: Constants
+) -> Array:
+    found = (search.break_points(formula, name, *span, dict(constants)) for formula in formulas)
+    breaks = np.unique(np.concatenate([span, *found]))
+    return np.asarray((breaks[1:] + breaks[:-1]) / 2)
 
 
 def extent(tree: Tree, box: dict[str, Any], samples: Samples) -> Range:

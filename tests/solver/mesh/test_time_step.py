@@ -61,6 +61,7 @@ def test_weno5_may_carry_more_through_a_cell_than_it_holds():
     ("source", "added"),
     [
         ("10*box(t, 0.401, 0.409)", 0.08),
+        ("10*(t < 0.0123)", 0.123),
         ("1e4*box(t, 0.7, 0.70001)", 0.1),
         ("100*exp(-((t - 0.4037)/3e-4)**2)", 0.03 * math.sqrt(math.pi)),
         ("where(t % 0.1 < 0.0007, 10, 0)", 0.07),
