@@ -33,11 +33,8 @@ def doubts(
     if "x" in plan.model.names:
         in_space = features.flux_in_space(plan.setting.on_any_mesh(), rho.size, plan.data.rounded())
     # Diffusion flattens a spike, and so hides how much it has done.
-    spiked = (
-        plan.case.dt_ratio == "auto"
-        and plan.model.uses_convolution
-        and seen.high > _SPIKE * plan.data.size
-    )
+    grew = seen.high > _SPIKE * plan.data.size or steps > plan.steps
+    spiked = grew and plan.case.dt_ratio == "auto" and plan.model.uses_convolution
     too_short = _step_is_short(plan, steps, seen)
     if not (too_short or spiked or (in_space and in_space.steep_faces)):
         return []

@@ -12,6 +12,7 @@ from ..problem.model import Model
 from .states import Range, Samples, Setting
 
 _DEAREST_PADDING = 1.5  # the most that room to grow may add to a speed
+_MOST_COUPLING_AT_POLE = 4  # times the wave speed
 _SWITCH_WIDTH = 0.04  # of the density: a jump of the source counts as a slope over so much
 
 
@@ -49,6 +50,9 @@ def _sampled(setting: Setting, within: Range, reach: Range) -> tuple[list[float]
 def _speeds(setting: Setting, sizes: list[float]) -> Speeds:
     wave, by_A, q_by_rho, source_by_rho, source_by_A = sizes
     coupling = setting.largest_weight * by_A * q_by_rho
+    if "A" in setting.model.floored:
+        # Next to the pole the slope holds only for tiny changes, which the flux at once outgrows.
+        coupling = min(coupling, _MOST_COUPLING_AT_POLE * wave)
     return Speeds(wave, coupling, source_by_rho + source_by_A * q_by_rho)
 
 

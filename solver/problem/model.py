@@ -23,6 +23,7 @@ class Model:
     inflows: tuple[Tree, Tree]
     uses_convolution: bool
     names: frozenset[str]
+    floored: tuple[str, ...] = ()
 
     @property
     def periodic(self) -> bool:
@@ -77,4 +78,4 @@ def with_floor(model: Model, names: tuple[str, ...]) -> Model:
     changed: dict[str, Any] = {name: floored(getattr(model, name)) for name in formulas}
     if model.convolved == RHO:
         del changed["convolved"]
-    return replace(model, **changed)
+    return replace(model, floored=names, **changed)
