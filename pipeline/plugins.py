@@ -13,15 +13,12 @@ def schemes_in(file: Path) -> dict[str, Traceable]:
     path = file.expanduser()
     if not path.is_file():
         raise InputError(f"{path} is no file; give a Python file with @scheme functions")
-    folder = str(path.resolve().parent)
-    sys.path.append(folder)
+    sys.path.append(str(path.resolve().parent))
     try:
         contents = runpy.run_path(str(path), run_name=f"nlsweep_plugin_{path.stem}")
     except (Exception, SystemExit) as error:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"{place_of(error) or path}: {cause}; mend the file") from None
-    finally:
-        sys.path.remove(folder)
     found = {
         name: value
         for name, value in contents.items()

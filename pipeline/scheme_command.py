@@ -29,9 +29,11 @@ def check_scheme(
     pairs = (text.partition("=") for text in constant or [])
     given = dict(values.constants({name: number for name, _, number in pairs}))
     faults: list[Fault | str] = []
+    unused = set(given)
     for marked in schemes_of([file]):
         try:
             scheme = marked.traced()
+            unused -= scheme.names
             # Measuring the others tells more than refusing all.
             assumed = dict.fromkeys(sorted(scheme.names - given.keys()), 1.0)
             typer.echo(_described(scheme, try_out(scheme, given | assumed)))
@@ -39,47 +41,40 @@ def check_scheme(
                 typer.echo(f"  with {name} = 1; give another value as --constant {name}=NUMBER")
         except InputError as error:
             faults += error.faults
+    faults = faults or [
+        f"--constant {name}: no scheme uses it; check its name" for name in sorted(unused)
+    ]
     if faults:
         raise InputError(*faults)
 
 
 def _described(scheme: "Scheme", trial: "Trial") -> str:
-    def line(what: str, value: float, form: str, good: bool, verdicts: tuple[str, str]) -> str:
-        measured = "diverged" if value != value else format(value, form)
-        return f"  {what:<24}{measured:>10}  {verdicts[not good]}"
+    lines = [scheme.name]
 
-    order, courant = (f"declared {value:g}" for value in (scheme.order, scheme.courant))
-    kept = "conserved", "NOT conserved"
-    coarse, fine = trial.meshes
-    rows = [
-        (
-            f"order, {coarse} to {fine} cells",
-            trial.order,
-            ".2f",
-            trial.order > scheme.order - 0.25,
-            (order, f"{order}: NOT reached"),
-        ),
-        ("mass change on a ring", trial.mass_change, ".1e", trial.mass_change < _ROUND_OFF, kept),
-        (
-            "mass change with walls",
-            trial.mass_change_at_walls,
+    def tell(what: str, value: float, form: str, good: bool, verdicts: tuple[str, str]) -> None:
+        measured = "diverged" if value != value else format(value, form)
+        lines.append(f"  {what:<26}{measured:>10}  {verdicts[not good]}")
+
+    declared = f"declared {scheme.order}"
+    orders = {"order, {} to {} cells".format(*trial.meshes): trial.order}
+    for what, order in (orders | {"order, with terms in t": trial.order_when_forced}).items():
+        tell(
+            what, order, ".2f", order > scheme.order - 0.25, (declared, f"{declared}: NOT reached")
+        )
+    for where, change in (
+        ("on a ring", trial.mass_change),
+        ("with walls", trial.mass_change_at_walls),
+    ):
+        tell(
+            f"mass change {where}",
+            change,
             ".1e",
-            trial.mass_change_at_walls < _ROUND_OFF,
-            kept,
-        ),
-        (
-            "least density on jumps",
-            trial.least_density,
-            ".1e",
-            trial.least_density > -_ROUND_OFF,
-            ("positivity kept", "positivity NOT kept"),
-        ),
-        (
-            "stable Courant number",
-            trial.stable_courant,
-            ".2f",
-            trial.stable_courant > scheme.courant - 0.005,
-            (courant, f"{courant}: NOT stable"),
-        ),
-    ]
-    return "\n".join([scheme.name, *(line(*row) for row in rows)])
+            change < _ROUND_OFF,
+            ("conserved", "NOT conserved"),
+        )
+    least, kept = trial.least_density, ("positivity kept", "positivity NOT kept")
+    tell("least density on jumps", least, ".1e", least > -_ROUND_OFF, kept)
+    stable, declared = trial.stable_courant, f"declared {scheme.courant:g}"
+    verdicts = declared, f"{declared}: NOT stable"
+    tell("stable Courant number", stable, ".2f", stable > scheme.courant - 0.005, verdicts)
+    return "\n".join(lines)

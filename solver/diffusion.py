@@ -4,7 +4,6 @@ It acts everywhere at a strength that the step sets, also where waves are slow o
 Where there is cause for suspicion, the case is solved again with an upwind flux, and compared.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -25,20 +24,30 @@ _SWAMPED_SHARE, _FLATTENED_SHARE, _LEAKED_SHARE = 0.05, 0.16, 0.01  # of the mas
 _USUAL_SMEAR = 6  # cells, by which the diffusion of a fitting step moves a jump's mass
 
 
-def doubts(
-    plan: Plan, steps: int, rho: Array, seen: Range, upwind: Callable[[], Array | None]
-) -> list[str]:
-    """`upwind` solves the case with an upwind flux, if that can be done."""
-    in_space = None
-    if "x" in plan.model.names:
-        in_space = features.flux_in_space(plan.setting.on_any_mesh(), rho.size, plan.data.rounded())
-    # Diffusion flattens a spike, and so hides how much it has done.
+def _in_space(plan: Plan) -> features.FluxInSpace | None:
+    if "x" not in plan.model.names:
+        return None
+    return features.flux_in_space(plan.setting.on_any_mesh(), plan.case.cells, plan.data.rounded())
+
+
+def _has_spiked(plan: Plan, steps: int, seen: Range) -> bool:
+    """Diffusion flattens a spike, and so hides how much it has done."""
     grew = seen.high > _SPIKE * plan.data.size or steps > plan.steps
-    spiked = grew and plan.case.dt_ratio == "auto" and plan.model.uses_convolution
+    return grew and plan.case.dt_ratio == "auto" and plan.model.uses_convolution
+
+
+def is_suspected(plan: Plan, steps: int, seen: Range) -> bool:
+    if not plan.method.is_lax_friedrichs:
+        return False
+    in_space = _in_space(plan)
+    blocked = bool(in_space and in_space.bottlenecks)
+    return blocked or _has_spiked(plan, steps, seen) or _step_is_short(plan, steps, seen)
+
+
+def doubts(plan: Plan, steps: int, rho: Array, seen: Range, other: Array | None) -> list[str]:
+    """`other` is the end state under an upwind flux, if that could be found."""
+    in_space, spiked = _in_space(plan), _has_spiked(plan, steps, seen)
     too_short = _step_is_short(plan, steps, seen)
-    if not (too_short or spiked or (in_space and in_space.steep_faces)):
-        return []
-    other = upwind()
     swamped = (
         f"lax-friedrichs's diffusion swamps the solution: it grows with the number of steps, "
         f"here {steps:,}"
@@ -57,12 +66,12 @@ def doubts(
 
 
 def _leak(plan: Plan, flux: features.FluxInSpace, difference: Array, mass: float) -> str | None:
-    if not flux.steep_faces:
+    if not flux.bottlenecks:
         return None
     passed = np.r_[0, np.cumsum(difference)]
     if plan.model.periodic:
         passed -= np.median(passed)
-    faces = np.array(flux.steep_faces)
+    faces = np.array(flux.bottlenecks)
     crossed = np.abs(passed[faces])
     usual = np.where(
         np.isin(faces, flux.closed_faces),

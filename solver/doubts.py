@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from .formulas import search
+from .formulas.trees import ZERO
 from .mesh import features, kernels
 from .mesh.speeds import padded_speeds
 from .mesh.stability import ALPHA_LIMIT
@@ -60,9 +61,9 @@ def about(plan: Plan, steps: int, seen: Range, breach: Breach | None) -> list[st
             f"the kernel is scaled to integral 1: that undoes {undone}, so give normalize: false "
             "to keep the kernel as typed, or normalize: true if that is meant"
         )
-    for formula in [] if breach else plan.rule.unresolved(steps, seen):
+    for formula in [] if breach else plan.rule.unresolved(steps, seen, plan.case.times):
         remedy = (
-            "shorten t_end"
+            "give a shorter dt_ratio"
             if plan.case.dt_ratio == "auto"
             else "lower dt_ratio or use dt_ratio: auto"
         )
@@ -72,6 +73,8 @@ def about(plan: Plan, steps: int, seen: Range, breach: Breach | None) -> list[st
         )
     if "x" in plan.model.names:
         found += _unseen_by_mesh(plan)
+    if not isinstance(plan.case.scheme, str):
+        found += _left_out_by_scheme(plan)
     flux = plan.method.numerical_flux
     if isinstance(flux, TypedFlux) and not features.is_consistent(
         flux, plan.setting, plan.case.constants, plan.data
@@ -81,6 +84,21 @@ def about(plan: Plan, steps: int, seen: Range, breach: Breach | None) -> list[st
             "another equation"
         )
     return found + _flux_in_rho(plan, seen)
+
+
+def _left_out_by_scheme(plan: Plan) -> list[str]:
+    model, words = plan.model, plan.method.scheme.words
+    closes = words & {"update", "numerical_flux"}
+    lacking = {
+        ("source", "step.source"): model.source != ZERO and "source" not in words,
+        ("kernel", "step.terms"): model.uses_convolution and not plan.method.traits.sums,
+        ("walls", "step.update"): "wall" in model.sides and not closes,
+    }
+    return [
+        f"the scheme leaves out the {part}: {plan.method.scheme.name} never calls {word}"
+        for (part, word), found in lacking.items()
+        if found
+    ]
 
 
 def _unseen_by_mesh(plan: Plan) -> list[str]:

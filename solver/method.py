@@ -28,10 +28,10 @@ class Method:
         typed_alpha = isinstance(flux, TypedFlux) and "alpha" in trees.names(flux.tree)
         self.uses_alpha = self.is_lax_friedrichs or typed_alpha or "alpha" in words
         self.uses_theta, self.limits_outflow = "theta" in words, "limit_outflow" in words
-        # The paper's limiter keeps the density from turning negative with no such help.
-        asks_for_cut = self.limits_outflow or "nonnegative" in words
-        self.cuts_at_zero = self.limiter != "minmod" if self.has_limiter else asks_for_cut
-        self.cuts_at_zero |= self.limits_outflow
+        # The paper's own scheme keeps the density from turning negative with no such help.
+        as_published = scheme == "mh" and limiter == "minmod"
+        asks = self.limits_outflow or "nonnegative" in words or self.limiter != "minmod"
+        self.cuts_at_zero = asks and not as_published
         heeded = {
             "theta": self.uses_theta,
             "alpha": self.uses_alpha,

@@ -66,7 +66,9 @@ class Plan:
         self.initial = initial_data(case)
         self.initial_range = Range(float(self.initial.min()), float(self.initial.max()))
         summary = (w.total, w.negative, w.largest, w.one_signed) if w else ()
-        setting = Setting(model, self.constants, case.domain, case.t_end, *summary)
+        setting = Setting(
+            model, self.constants, case.domain, case.t_end, method.uses_alpha, *summary
+        )
         self.outlook = outlook(setting, self.initial_range)
         self.data = data = self.outlook.data
         self.unfloored = setting

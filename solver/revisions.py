@@ -1,17 +1,20 @@
 """Which results of earlier numerics versions may differ from those of today's solver."""
 
+import contextlib
+
 import numpy as np
 
-from . import doubts
-from .errors import InputError
+from . import diffusion, doubts
+from .errors import DivergedError, InputError
 from .formulas import trees
 from .mesh.outlook import undershoot_of_A
 from .mesh.speeds import sampled_speeds
 from .mesh.states import Range
 from .plan import Plan
-from .run import refitted_steps
+from .run import refitted_steps, run
 
 COMPARABLE_VERSIONS = (1, 2)
+_SMALL_RUN = 1e8  # steps times cells
 
 
 def revision_of(plan: Plan, version: int, steps: float, seen: Range) -> str | None:
@@ -36,7 +39,14 @@ def revision_of(plan: Plan, version: int, steps: float, seen: Range) -> str | No
 
 
 def judged_anew(plan: Plan, steps: int, seen: Range) -> tuple[bool, list[str]]:
-    """Today's `cfl_ok` of an unrevised result, and the warnings that need no new run."""
+    """Today's `cfl_ok` of an unrevised result, and its warnings.
+
+    Only a run tells whether diffusion has spoilt it, so one is made if it is suspected and small.
+    """
+    if steps * plan.case.cells <= _SMALL_RUN and diffusion.is_suspected(plan, steps, seen):
+        with contextlib.suppress(DivergedError):
+            solution = run(plan)
+            return solution.cfl_ok, list(solution.warnings)
     breach = plan.rule.breach(steps, seen)
     return breach is None, doubts.about(plan, steps, seen, breach)
 

@@ -20,6 +20,7 @@ from .plan import Plan
 _SLICE_NANOSECONDS = 5e7  # between returns to Python, which is when Ctrl-C is heard
 _ON_STEP = 1e-9  # in steps: an output time this near to a step is on it
 _MOST_REFINEMENT = 1000  # how far `auto` follows a growing solution
+_GROWTH_NEAR_POLE = 1.3  # of the steps, where the range can be given no room to grow
 _EARLY_STEPS = 100  # a blow-up this soon may be the fault of the automatic step itself
 
 Checkpoint = Callable[[], None]
@@ -67,11 +68,8 @@ def run(plan: Plan, repeats: int = 1, checkpoint: Checkpoint = lambda: None) -> 
         solution.cpu_time = min(solution.cpu_time, attempt.solve().cpu_time)
     seen = Range(solution.rho_min, solution.rho_max)
     found = doubts.about(plan, solution.steps, seen, attempt.breach)
-    if plan.method.is_lax_friedrichs and solution.cfl_ok:
-
-        def upwind() -> Array | None:
-            return _with_upwind_flux(plan, solution.steps, checkpoint)
-
+    if solution.cfl_ok and diffusion.is_suspected(plan, solution.steps, seen):
+        upwind = _with_upwind_flux(plan, solution.steps, checkpoint)
         found += diffusion.doubts(plan, solution.steps, solution.rho, seen, upwind)
     solution.warnings = tuple(found)
     return solution
@@ -95,11 +93,11 @@ def _settled(
         seen = Range(solution.rho_min, solution.rho_max)
         if not (attempt.cut_at_zero and plan.cut_is_wrong(seen)):
             break
-        attempt = replace(attempt, steps=plan.steps, cut_at_zero=False)
+        attempt = replace(attempt, steps=plan.steps, cut_at_zero=False, known_stable=None)
     if fewer := refitted_steps(plan, attempt.steps, seen):
         # With less diffusion the solution may outgrow them after all.
         with contextlib.suppress(_Outgrown, DivergedError):
-            shorter = replace(attempt, steps=fewer)
+            shorter = replace(attempt, steps=fewer, known_stable=None)
             return shorter, shorter.solve()
     return attempt, solution
 
@@ -135,6 +133,8 @@ class _Attempt:
     steps: int
     cut_at_zero: bool
     near_vacuum: bool
+    known_stable: Range | None = None
+    looks_ahead: bool = field(default=True, init=False)
     breach: Breach | None = field(default=None, init=False)
     workspace: Workspace | None = field(default=None, init=False)
 
@@ -208,7 +208,7 @@ class _Attempt:
         """A wider range to go on with if the attempt is sound there. Or else it raises."""
         plan, sane, auto = self.plan, self._sane.holds(seen), self.plan.case.dt_ratio == "auto"
         wider, needed, stable = seen.joined(plan.data), None, None
-        if sane and (not auto or plan.rule.seem_stable(self.steps, wider)):
+        if sane and (not auto or self._seems_stable(wider)):
             stable = wider.padded() if auto else self._sane
         elif sane and (needed := self._stable_steps(wider)) and needed <= self.steps:
             stable = padded_speeds(plan.setting, wider)[1]
@@ -220,6 +220,16 @@ class _Attempt:
             raise _Outgrown(replace(self, near_vacuum=True))
         return self._allowed(stable)
 
+    def _seems_stable(self, within: Range) -> bool:
+        """With room to grow. A far wider range is tried first, so that this is seldom asked."""
+        if self.known_stable and self.known_stable.holds(within):
+            return True
+        ahead = self._roomy(within)
+        self.looks_ahead = self.looks_ahead and self.plan.rule.seem_stable(self.steps, ahead)
+        if self.looks_ahead:
+            self.known_stable = ahead
+        return self.looks_ahead or self.plan.rule.seem_stable(self.steps, within)
+
     def _outgrown(self, seen: Range, step: int, needed: int | None) -> Exception:
         """A new start with more steps, unless there have been too many."""
         plan, wider = self.plan, seen.joined(self.plan.data)
@@ -228,6 +238,8 @@ class _Attempt:
         if needed is not None and needed <= steps:
             roomy = self._stable_steps(self._roomy(wider)) or 3 * needed // 2
             steps, trusted = max(needed, min(2 * needed, roomy)), wider
+            if not padded_speeds(plan.setting, wider)[1].holds(wider.padded()):
+                steps = max(steps, math.ceil(_GROWTH_NEAR_POLE * self.steps))
         from_empty = self._stable_steps(plan.data.joined(Range(0, 0))) or 0
         most = _MOST_REFINEMENT * max(plan.steps, plan.case.cells, from_empty)
         if steps > min(most, self.most_steps):

@@ -20,6 +20,7 @@ _TRAFFIC = {
     "boundary": "periodic",
 }
 _SMOOTH = _TRAFFIC | {"initial": "0.5 + 0.4*sin(pi*x)", "t_end": 0.15}
+_FORCED = _SMOOTH | {"flux": "(1 + 4*t)*rho*(1-rho)*(1-A)", "source": "-4*t*rho"}
 _JUMPS = _TRAFFIC | {"initial": "0.5*box(x, -0.9, -0.6) + 0.9*box(x, -0.3, 0.2)", "t_end": 0.8}
 _TRUE_CELLS = 1280
 _ROUGH_CELLS, _ROUGH_STEPS = 128, 4000
@@ -30,6 +31,7 @@ class Trial(NamedTuple):
     """NaN where the run diverged."""
 
     order: float
+    order_when_forced: float  # with a flux and a source that depend on t
     meshes: tuple[int, int]  # between which the order is taken
     mass_change: float  # on a ring, relative
     mass_change_at_walls: float
@@ -50,10 +52,13 @@ def try_out(scheme: Scheme, constants: Mapping[str, float]) -> Trial:
         except DivergedError:
             return None
 
-    def error(cells: int) -> float:
-        solution = solved(_SMOOTH, cells=cells)
-        exact = truth.rho.reshape(cells, -1).mean(axis=1) if truth else math.nan
-        return float(np.abs(solution.rho - exact).mean()) if solution else math.nan
+    def order(problem: Mapping[str, Any]) -> float:
+        truth, errors = solved(problem, scheme="weno5", cells=_TRUE_CELLS), []
+        for cells in meshes:
+            if not (truth and (solution := solved(problem, cells=cells))):
+                return math.nan
+            errors.append(np.abs(solution.rho - truth.rho.reshape(cells, -1).mean(axis=1)).mean())
+        return float(np.log2(errors[0] / errors[1]))
 
     def mass_change(solution: Solution | None) -> float:
         masses = solution.snapshots.sum(axis=1) if solution else [math.nan] * 2
@@ -71,7 +76,6 @@ def try_out(scheme: Scheme, constants: Mapping[str, float]) -> Trial:
         runs = (solved(line, flux=flux) for flux in ("rho", "-rho"))
         return all(s is not None and s.rho_min > 0.8 and s.rho_max < 1.2 for s in runs)
 
-    truth = solved(_SMOOTH, scheme="weno5", cells=_TRUE_CELLS)
     meshes = (320, 640) if scheme.order <= 3 else (80, 160)
     ring, walled = (solved(_JUMPS, cells=200, times=[0], boundary=b) for b in ("periodic", "wall"))
     stable, unstable = 0.0, 0.125
@@ -81,7 +85,10 @@ def try_out(scheme: Scheme, constants: Mapping[str, float]) -> Trial:
         middle = (stable + unstable) / 2
         stable, unstable = (middle, unstable) if is_stable(middle) else (stable, middle)
     return Trial(
-        order=float(np.log2(error(meshes[0]) / error(meshes[1]))),
+        order=order(_SMOOTH),
+        order_when_forced=order(
+            _FORCED if "source" in scheme.words else _FORCED | {"source": None}
+        ),
         meshes=meshes,
         mass_change=mass_change(ring),
         mass_change_at_walls=mass_change(walled),

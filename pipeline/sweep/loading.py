@@ -62,7 +62,8 @@ def _by_name(schemes: Iterable[Traceable]) -> dict[str, Traceable]:
     for marked in schemes:
         if not isinstance(marked, Traceable):
             raise InputError(f"{shown(marked)} is not marked as a scheme; put @scheme on it")
-        if found.setdefault(marked.__name__, marked) is not marked:
+        known = found.setdefault(marked.__name__, marked)
+        if known is not marked and known.traced() != marked.traced():
             raise InputError(f"two schemes are named {marked.__name__}; rename yours")
     return {name: marked for name, marked in found.items() if name not in SCHEMES}
 
@@ -182,7 +183,8 @@ def _check_names(
     given += [(own_places[n], n, v) for n, v in (own or {}).items() if n in PARAMETERS]
     used = values.names_in((exact, *(value for _, _, value in given)))
     for where, name, value in given:
-        for fault in unknown_names(name, value, constants):
+        own_too = own_places.keys() - {*PARAMETERS, "dx"} if where[:1] == ("reference",) else set()
+        for fault in unknown_names(name, value, constants | own_too):
             reader.refuse(where, name, fault.text)
     for word in sorted(values.names_in(exact) - constants - {"x", "t"}):
         reader.refuse(("reference", "exact"), "exact", f"unknown name '{word}'; use x and t")

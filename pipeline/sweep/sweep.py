@@ -52,9 +52,10 @@ class Sweep:
         """Those that only the cases' schemes, limiters and numerical fluxes use."""
         parts = ("scheme", "limiter", "numerical_flux")
         problem = [self.grid.column(name) for name in DECIDING if name not in parts]
-        elsewhere = (self.exact, *(self.reference or {}).values(), *itertools.chain(*problem))
-        own = itertools.chain(*map(self.grid.column, parts))
-        return names_in(tuple(own)) - names_in(elsewhere)
+        reference = self.reference or {}
+        inherited = names_in(tuple(reference.values())) - reference.keys()
+        own = names_in(tuple(itertools.chain(*map(self.grid.column, parts))))
+        return own - inherited - names_in((self.exact, *itertools.chain(*problem)))
 
     def changes_problem(self, name: str) -> bool:
         """Whether the true solution, or the reference, depends on a parameter or constant."""

@@ -6,7 +6,7 @@ No word knows the model, the boundaries or the number of unknowns: `rho` is all 
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 from .. import limits
 from ..errors import InputError, shown
@@ -91,6 +91,11 @@ class _Constants:
         if name in (*PARAMETERS, "dx"):
             raise InputError(f"'{name}' is a parameter of nlsweep; give the constant another name")
         return apply(self._graph, "constant", (), name)
+
+    def get(self, *_: object) -> NoReturn:
+        raise InputError(
+            "a constant has no default; write step.constants[NAME], and give it a value"
+        )
 
 
 class Step:

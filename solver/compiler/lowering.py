@@ -11,7 +11,7 @@ What is left is arithmetic, and these:
     fastest, least   a search between two values, over a formula of `trial`
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -21,10 +21,10 @@ from ..mesh.kernels import SumKind
 from ..mesh.polynomials import GAUSS_WEIGHTS, NODES_FROM_AVERAGES
 from ..problem.model import Model
 from ..problem.numerics import Node, Scheme, TypedFlux, TypedLimiter
-from .graph import Graph
+from .graph import Graph, needed_for
 from .language import Axis, Step
 from .model_nodes import BESIDE_WALL, INSIDE, ROUND_OFF, Place, formula, unrolled_power
-from .stages import stage_times, update_weights
+from .stages import gain_weights, stage_times
 from .symbol import Symbol, Value, apply, lifted, maximum, minimum, where
 from .traits import sum_kind
 
@@ -108,29 +108,28 @@ class _Lowering(Graph):
         return Symbol(self, super().apply(operation, positions, details))
 
     def lowered(self) -> Lowered:
-        words, values = self.recipe.scheme.nodes, list[Symbol]()
+        words, values = self.recipe.scheme.nodes, dict[int, Symbol]()
         times = stage_times(words)
-        for position, (operation, operands, details) in enumerate(words):
-            if operation == "constant":
-                details = (("var", details[0]),)
-            if operation == "face_terms":
-                details = (*details, sum_kind(words[position]))
-            value = apply(self, operation, [values[operand] for operand in operands], *details)
+        for position in range(len(words)):
+            value = self.word(position, values)
             if position in times:
                 value = self.bounded(
                     value, Ghosts.STAGE, self.inflows(self.time_of(times[position]))
                 )
-            values.append(value)
+            values[position] = value
         in_cells, through = self.zero, self.zero
-        weights = update_weights(words, values, lambda value: self.uniform[value.position])
+        weights = gain_weights(words, values, lambda value: self.uniform[value.position])
         for position, weight in weights.items():
+            if words[position].operation == "source":  # one that is added outside an update
+                in_cells += weight * values[position]
+                continue
             _, source, flux = (values[operand] for operand in words[position].operands)
             in_cells += weight * self.plain("dt") * source
             through += weight * self.plain("ratio") * self.with_walls(flux)
         is_open = [side in ("absorbing", "inflow") for side in self.model.sides]
         left, right = (through * sign * side for sign, side in zip((1, -1), is_open, strict=True))
         ends = left.position, right.position
-        result = values[-1].position
+        result = values[len(words) - 1].position
         return Lowered(
             self.nodes, self.uniform, self.worth_keeping, result, in_cells.position, ends
         )
@@ -139,9 +138,18 @@ class _Lowering(Graph):
         """A time may be traced after the stage that it is needed for, so it is lowered apart."""
         if position is None:
             return 1.0
-        operation, operands, details = self.recipe.scheme.nodes[position]
-        details = (("var", details[0]),) if operation == "constant" else details
-        return apply(self, operation, list(map(self.time_of, operands)), *details)
+        values: dict[int, Symbol] = {}
+        for part in needed_for(self.recipe.scheme.nodes, [position]):
+            values[part] = self.word(part, values)
+        return values[position]
+
+    def word(self, position: int, values: Mapping[int, Symbol]) -> Symbol:
+        operation, operands, details = node = self.recipe.scheme.nodes[position]
+        if operation == "constant":
+            details = (("var", details[0]),)
+        elif operation == "face_terms":
+            details = (*details, sum_kind(node))
+        return apply(self, operation, [values[operand] for operand in operands], *details)
 
     # The model's formulas.
 

@@ -1,11 +1,30 @@
 """A traced scheme's stages, and how each update counts towards its result."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 
+from ..formulas import trees
 from ..problem.numerics import Node
 from .symbol import Symbol, Value
 
 _READERS = ("shift", "terms", "precise_terms")
+
+
+def _stand_ins(nodes: Sequence[Node]) -> dict[int, float]:
+    """The nodes that are one number, at arbitrary values of Δt and the constants.
+
+    Weights that add up to 1 there do so for all values.
+    """
+    numbers: dict[int, float] = {}
+    for position, (operation, operands, details) in enumerate(nodes):
+        if operation == "num":
+            numbers[position] = details[0]
+        elif not operands and operation not in ("rho", "beside_wall"):
+            numbers[position] = 0.25 + position * math.sqrt(2) % 0.5
+        elif operation in trees.ARITY and all(operand in numbers for operand in operands):
+            tree = operation, *(trees.number(numbers[operand]) for operand in operands)
+            numbers[position] = float(trees.evaluate(tree, {}))
+    return numbers
 
 
 def stage_times(nodes: Sequence[Node]) -> dict[int, int | None]:
@@ -14,14 +33,16 @@ def stage_times(nodes: Sequence[Node]) -> dict[int, int | None]:
     They are the updates, and the weighted means of updates and rho that a stage is made of. The
     time is that of the step that first looks at their neighbours; None is the step's end.
     """
+    numbers = _stand_ins(nodes)
     weights: dict[int, float] = {}  # the sum of the coefficients
     times: dict[int, int | None] = {}
     for position, (operation, operands, _) in enumerate(nodes):
         known = [weights.get(operand) for operand in operands]
-        numbers = [nodes[p].details[0] if nodes[p].operation == "num" else None for p in operands]
-        match operation, known, numbers:
+        match operation, known, [numbers.get(operand) for operand in operands]:
             case "rho" | "update", _, _:
                 weights[position] = 1.0
+            case "neg", [float(p)], _:
+                weights[position] = -p
             case "add" | "sub", [float(p), float(q)], _:
                 weights[position] = p + q if operation == "add" else p - q
             case ("mul", [float(p), _], [_, float(q)]) | ("mul", [_, float(p)], [float(q), _]):
@@ -38,10 +59,10 @@ def stage_times(nodes: Sequence[Node]) -> dict[int, int | None]:
     return times
 
 
-def update_weights(
-    nodes: Sequence[Node], lowered: Sequence[Symbol], is_uniform: Callable[[Symbol], bool]
+def gain_weights(
+    nodes: Sequence[Node], lowered: Mapping[int, Symbol], is_uniform: Callable[[Symbol], bool]
 ) -> dict[int, Value]:
-    """How much of each update's change of mass is in the result: a half each in Heun's method."""
+    """How much of each update and source is in the result: a half each in Heun's method."""
     weights: dict[int, Value] = {len(nodes) - 1: 1.0}
     for position in reversed(range(len(nodes))):
         if position not in weights:
@@ -56,6 +77,8 @@ def update_weights(
                 factors = [-1.0]
             case "update" | "nonnegative":
                 factors = [1.0]
+            case "where" if is_uniform(values[0]):
+                factors = [0.0, values[0] != 0, values[0] == 0]
             case "min" | "max":  # what a bound cuts off is a defect
                 factors = [0.0, 1.0] if is_uniform(values[0]) else [1.0]
             case "mul" if is_uniform(values[0]):
@@ -64,4 +87,6 @@ def update_weights(
                 factors = [values[1] if operation == "mul" else 1 / values[1]]
         for operand, factor in zip(operands, factors, strict=False):
             weights[operand] = weights.get(operand, 0.0) + weights[position] * factor
-    return {p: weight for p, weight in weights.items() if nodes[p].operation == "update"}
+    return {
+        p: weight for p, weight in weights.items() if nodes[p].operation in ("update", "source")
+    }

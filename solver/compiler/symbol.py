@@ -70,7 +70,13 @@ class Symbol:
         return self._with("pow", other, self)
 
     def __mod__(self, other: Value) -> "Symbol":
-        return self - other * self._with("floor", self / other)
+        return self - other * (self // other)
+
+    def __floordiv__(self, other: Value) -> "Symbol":
+        return self._with("floor", self / other)
+
+    def __xor__(self, _: object) -> NoReturn:
+        raise InputError("^ is not a power in Python; write **")
 
     def __neg__(self) -> "Symbol":
         return self._with("neg", self)
@@ -105,7 +111,7 @@ class Symbol:
     def __or__(self, other: Value) -> "Symbol":
         return where(self, 1, other != 0)
 
-    __rand__, __ror__ = __and__, __or__
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
 
     def __invert__(self) -> "Symbol":
         return self == 0

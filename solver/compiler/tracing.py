@@ -112,12 +112,15 @@ def _explained(error: Exception) -> str:
     if isinstance(error, AttributeError) and isinstance(owner, Step | Axis):
         known = [name for name in dir(owner) if not name.startswith("_")]
         whose = "step" if isinstance(owner, Step) else "an axis"
-        return f"{whose} has no word '{error.name}'; {suggest(error.name, known)}"
+        remedy = suggest(error.name if len(error.name or "") > 2 else "", known)
+        return f"{whose} has no word '{error.name}'; {remedy}"
     if isinstance(error, AttributeError) and isinstance(owner, Symbol):
         return f"a symbol is no array, and has no .{error.name}; use arithmetic and np.where on it"
     if isinstance(error, NameError):
         return f"{error}; define or import it, or use NumPy's, such as np.minimum"
-    return f"{type(error).__name__}: {error}; a scheme is called as f(rho, step), on symbols"
+    if isinstance(error, TypeError) and place_of(error) is None:
+        return f"{error}; a scheme takes two arguments, (rho, step)"
+    return f"{type(error).__name__}: {error}; docs/adding-a-scheme.md lists what a scheme may use"
 
 
 @overload

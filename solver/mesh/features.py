@@ -16,6 +16,7 @@ from .states import Range, Samples, Setting
 _HIDDEN_SHARE = 0.05  # of the flux
 _MISSED_SHARE = 0.1  # of what the source adds and takes
 _STEEP_SHARE = 0.25  # of the flux, within two cells
+_NARROW_SHARE = 0.1  # of the flux, however gently it falls to it
 _MOST_CELLS = 100_000  # of a mesh that is looked at
 
 
@@ -42,7 +43,7 @@ def _along_x(setting: Setting, formula: Tree, within: Range, times: int) -> sear
 
 class FluxInSpace(NamedTuple):
     hidden_at: float | None  # an x between two faces where the flux is unlike that at either
-    steep_faces: tuple[int, ...]  # where it falls or rises abruptly
+    bottlenecks: tuple[int, ...]  # the faces where it drops abruptly, or far
     closed_faces: tuple[int, ...]  # those of them where it is 0 at some time
 
 
@@ -61,12 +62,21 @@ def flux_in_space(setting: Setting, cells: int, within: Range) -> FluxInSpace:
     # The two sides of a jump on a face differ by round-off in x alone.
     hidden = (excess > _HIDDEN_SHARE * size).any(axis=0) & (np.diff(curves.edges) > 1e-7 * dx)
     faces = np.unique(np.r_[cell, cell + 1]).astype(int)
+    neighbours = [faces + k for k in (-1, 0, 1)]
+    if setting.model.periodic:
+        neighbours = [face % cells for face in neighbours]
     behind, here, ahead = (
-        _finite(flux, probes | {"x": np.clip(left + (faces + k) * dx, *setting.domain)})
-        for k in (-1, 0, 1)
+        _finite(flux, probes | {"x": np.clip(left + face * dx, *setting.domain)})
+        for face in neighbours
     )
     kink = np.abs(behind - 2 * here + ahead) > _STEEP_SHARE * size
-    steep = kink & (np.abs(here) < np.maximum(np.abs(behind), np.abs(ahead))) & (faces % cells > 0)
+    # Where the flux changes its sign the density flows together or apart, and is not held back.
+    one_way = np.all(inside >= 0, axis=1, keepdims=True) | np.all(
+        inside <= 0, axis=1, keepdims=True
+    )
+    steep = kink & (np.abs(here) < np.maximum(np.abs(behind), np.abs(ahead)))
+    steep |= one_way & (np.abs(here) < _NARROW_SHARE * size)
+    steep &= setting.model.periodic | (faces % cells > 0)
     closed = steep & (np.abs(here) <= 1e-9 * size)
     return FluxInSpace(
         float(np.median(curves.middles[hidden & (cell == cell[hidden][0])]))
@@ -77,11 +87,19 @@ def flux_in_space(setting: Setting, cells: int, within: Range) -> FluxInSpace:
     )
 
 
+def _has_pole_on_an_end(setting: Setting, within: Range) -> bool:
+    box = setting.box(within, within)
+    return any(
+        search.may_have_pole(setting.model.source, "x", box | {"x": end}) for end in setting.domain
+    )
+
+
 @lru_cache(maxsize=128)
 def source_share_seen(setting: Setting, cells: int, within: Range) -> float | None:
     """How much of the source's structure in x the cells get, if that is far from all of it."""
     source = setting.model.source
-    if "x" not in trees.names(source):
+    # Next to a pole, as in −ρ/x, its size depends on where the density is.
+    if "x" not in trees.names(source) or _has_pole_on_an_end(setting, within):
         return None
     probes, on_mesh = _probes(setting, source, within, 12), on_cells(setting, cells, within)
     curves = _along_x(setting, source, within, 12)
@@ -90,10 +108,16 @@ def source_share_seen(setting: Setting, cells: int, within: Range) -> float | No
     x, widths = centres(setting.domain, cells), np.diff(curves.edges)
     sampled = _finite(on_mesh.tree, probes | on_mesh.columns_at(x, 0, dict(setting.constants)))
     size = (np.abs(curves.means) @ widths).sum()
-    missed = curves.means @ widths - sampled.mean(axis=1) * widths.sum()
+    faces = np.linspace(*setting.domain, cells + 1)
+    exact = [
+        np.interp(faces[1:], curves.edges, np.r_[0, np.cumsum(row * widths)])
+        for row in curves.means
+    ]
+    missed = exact - np.cumsum(sampled * np.diff(faces), axis=1)
     # Over the times, what a moving source is sampled too high and too low evens out.
     times = probes["t"].size // 3 if "t" in probes else 1
-    if np.abs(missed.reshape(-1, times).sum(axis=1)).sum() <= _MISSED_SHARE * size:
+    missed = missed.reshape(-1, times, cells).sum(axis=1)
+    if np.abs(missed).max(axis=1).sum() <= _MISSED_SHARE * size:
         return None
     return float(np.abs(sampled).mean(axis=1).sum() * widths.sum() / size)
 

@@ -25,13 +25,15 @@ class Standard(NamedTuple):
 _ENOUGH, _AIM = Standard(0.5, 0.025), Standard(0.2, 0.003)
 _BACKGROUND_SHARE = 0.03  # of the effect of a steady part, which sets what is negligible
 _GENTLE_RADIANS = 14  # about two periods in the whole run
+_NEGLIGIBLE_SHARE = 1e-4  # of the mean density: a source may be missed by so much
 _MOST_PLACES = 24
 
 
 class Signal:
     """One formula's curves along t. Errors and effects are summed over the curves."""
 
-    def __init__(self, what: str, curves: search.Panels) -> None:
+    def __init__(self, what: str, curves: search.Panels, negligible: float) -> None:
+        self._negligible = negligible * len(curves.means)
         self.what, self.curves = what, curves
         edges, means, widths = curves.edges, curves.means, np.diff(curves.edges)
         self.t_end = float(edges[-1])
@@ -45,7 +47,7 @@ class Signal:
         self.pace = float(rises.sum() / size) if size else 0.0  # ω, for a sine
         self._variation = float(rises.sum())
         steepest = (rises / np.diff(curves.middles)).max()
-        swing = np.ptp(means, axis=1).sum()
+        self._swing = swing = np.ptp(means, axis=1).sum()
         # The mesh's own steps follow it at the scheme's order.
         self._is_gentle = max(self.pace * swing, steepest) * self.t_end <= _GENTLE_RADIANS * swing
         sharp = widths[1:] + widths[:-1] < 1e-10 * self.t_end
@@ -54,6 +56,9 @@ class Signal:
     def meets(self, standard: Standard, steps: int, stage_times: tuple[float, ...]) -> bool:
         dt, allowed = self.t_end / steps, standard.error * self._effect
         if self._is_gentle or dt * self._variation <= allowed:
+            return True
+        errors = (self._sampled(steps, stage)[0] + self._swing * dt for stage in stage_times)
+        if self._negligible and all(error <= self._negligible for error in errors):
             return True
         if dt * self.pace > standard.change:
             return False
@@ -133,20 +138,23 @@ def _liveliest(setting: Setting, formula: Tree, states: Samples) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _signals(setting: Setting, within: Range) -> tuple[Signal, ...]:
+def _signals(setting: Setting, within: Range, mean_density: float) -> tuple[Signal, ...]:
     model, found = setting.model, []
     formulas = {"flux": model.flux, "source": model.source}
     formulas |= dict(zip(("left inflow", "right inflow"), model.inflows, strict=True))
     for what, formula in formulas.items():
         if "t" in trees.names(formula) and (probes := _probes(setting, formula, within)):
-            found.append(Signal(what, search.panels(formula, "t", (0.0, setting.t_end), probes)))
+            curves = search.panels(formula, "t", (0.0, setting.t_end), probes)
+            found.append(
+                Signal(what, curves, _NEGLIGIBLE_SHARE * mean_density * (what == "source"))
+            )
     return tuple(found)
 
 
-def signals(setting: Setting, within: Range) -> tuple[Signal, ...]:
+def signals(setting: Setting, within: Range, mean_density: float) -> tuple[Signal, ...]:
     if "t" not in setting.model.names:
         return ()
-    return _signals(setting.on_any_mesh(), within.rounded())
+    return _signals(setting.on_any_mesh(), within.rounded(), float(f"{mean_density:.1g}"))
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,8 @@ from ..formulas.trees import Tree
 from ..problem.model import Model
 from .states import Range, Samples, Setting
 
-_DEAREST_PADDING = 1.5  # the most that room to grow may add to a speed
+# The most that room to grow may multiply a speed by: where it costs accuracy, and only time.
+_DEAREST_DIFFUSIVE_PADDING, _DEAREST_PADDING = 1.5, 10
 _MOST_COUPLING_AT_POLE = 4  # times the wave speed
 _SWITCH_WIDTH = 0.04  # of the density: a jump of the source counts as a slope over so much
 
@@ -108,8 +109,9 @@ def padded_speeds(setting: Setting, within: Range) -> tuple[Speeds, Range]:
     """
     tight = Range(within.low - 1e-9 * abs(within.low), within.high + 1e-9 * abs(within.high))
     bare, padded = sampled_speeds(setting, within, tight), within.padded()
+    dearest = _DEAREST_DIFFUSIVE_PADDING if setting.diffusive else _DEAREST_PADDING
 
-    def is_cheap(reach: Range, factor: float = _DEAREST_PADDING) -> bool:
+    def is_cheap(reach: Range, factor: float = dearest) -> bool:
         if not sampled_speeds(setting, within, reach).within(factor, bare):
             return False
         found = speeds_over(setting, within, reach)

@@ -49,6 +49,7 @@ class Setting(NamedTuple):
     constants: Constants
     domain: tuple[float, float]
     t_end: float
+    diffusive: bool = False  # a shorter step smears the solution more
     # Of the kernel's weights. The defaults are those of the local law.
     weight_sum: float = 1.0
     negative_weight: float = 0.0

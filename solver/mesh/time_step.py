@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import limits
 from ..errors import Fault, InputError
 from ..formulas.trees import ZERO, Array
@@ -12,7 +14,7 @@ from .stability import AUTOMATIC_REACTION, REACTION_LIMIT, Bound, sawtooth_grows
 from .states import Range, Setting
 
 _LEAST_ERROR = 0.005  # of the density: what the source's time error may be on any mesh
-_GROSS_ERROR = 0.1
+_GROSS_ERROR = 0.08
 
 
 class Breach(NamedTuple):
@@ -48,10 +50,16 @@ class StepRule(NamedTuple):
         ratio = min(bound.largest_ratio(speeds), self.upwind_bound.largest_ratio(speeds))
         if speeds.reaction:
             ratio = min(ratio, AUTOMATIC_REACTION / (speeds.reaction * self.dx))
-        steps, model = step_count(self.setting.t_end, ratio, self.dx), self.setting.model
+        steps = step_count(self.setting.t_end, ratio, self.dx)
         # However slow the waves are, a finer mesh must follow the forcing more closely.
-        forced = model.source != ZERO or "t" in model.names
-        return max(steps, math.ceil(self.initial.size / 10)) if forced else steps
+        return max(steps, math.ceil(self.initial.size / 10)) if self._is_forced else steps
+
+    @property
+    def _is_forced(self) -> bool:
+        return self.setting.model.source != ZERO or "t" in self.setting.model.names
+
+    def _signals(self, within: Range) -> tuple[forcing.Signal, ...]:
+        return forcing.signals(self.setting, within, float(np.abs(self.initial).mean()))
 
     def seem_stable(self, steps: int, within: Range) -> bool:
         """By samples alone, with room to grow. It is quick, and `breach` has the last word."""
@@ -62,9 +70,9 @@ class StepRule(NamedTuple):
 
     def accurate_steps(self, steps: int, within: Range) -> int:
         """`steps`, or more if they do not resolve what happens in time."""
-        if self.setting.model.source == ZERO and "t" not in self.setting.model.names:
+        if not self._is_forced:
             return steps
-        signals, allowed = forcing.signals(self.setting, within), self._allowed_error(within)
+        signals, allowed = self._signals(within), self._allowed_error(within)
         steps = forcing.resolving_steps(signals, steps, self.stage_times)
         for _ in range(4):
             error = self._source_error(steps, within, 2 * allowed)
@@ -83,23 +91,28 @@ class StepRule(NamedTuple):
         cells = self.initial.size
         return max(_LEAST_ERROR, min(crossed / cells, 1) * min(5 / cells, 0.2) ** self.order)
 
-    def _source_error(self, steps: int, within: Range, negligible: float) -> float:
+    def _source_error(
+        self, steps: int, within: Range, negligible: float, times: tuple[float, ...] = ()
+    ) -> float:
         setting = self.setting
         if setting.model.source == ZERO:
             return 0.0
-        paces = (s.pace for s in forcing.signals(setting, within) if s.what == "source")
+        paces = (s.pace for s in self._signals(within) if s.what == "source")
         rate = padded_speeds(setting, within)[0].reaction + sum(paces)
         if not reaction.may_err(setting.t_end, rate, steps, self.order, negligible):
             return 0.0
-        return reaction.error(setting, reaction.start_of(setting, self.initial), steps, self.order)
+        start = reaction.start_of(setting, self.initial, self.data)
+        return reaction.error(setting, start, steps, self.order, times)
 
-    def unresolved(self, steps: int, seen: Range) -> list[str]:
+    def unresolved(self, steps: int, seen: Range, times: tuple[float, ...]) -> list[str]:
         """The names of the formulas that change faster than so many steps can follow."""
+        if not self._is_forced:
+            return []
         within = seen.joined(self.data)
-        found = forcing.unresolved(forcing.signals(self.setting, within), steps, self.stage_times)
+        found = forcing.unresolved(self._signals(within), steps, self.stage_times)
         if not found and self.setting.model.source != ZERO:
             gross = max(_GROSS_ERROR, 4 * self._allowed_error(self.data))
-            return ["source"] if self._source_error(steps, self.data, gross) > gross else []
+            return ["source"] if self._source_error(steps, self.data, gross, times) > gross else []
         return found
 
     def breach(self, steps: int, seen: Range) -> Breach | None:

@@ -165,10 +165,14 @@ def unknown_names(name: str, value: Any, constants: set[str]) -> list[Fault]:
     allowed = [*PARAMETERS[name].variables, *sorted(constants)]
     hints = [*allowed, "pi", *([*values.NAMED_KERNELS, "local"] if name == "kernel" else [])]
     hints += sorted(value.variables) if isinstance(value, numerics.Typed) else []
-    return [
-        Fault(name, f"unknown name '{word}' (define it under constants); {suggest(word, hints)}")
-        for word in sorted(values.names_in(value) - set(allowed))
-    ]
+
+    def remedy(word: str) -> str:
+        if name in ("limiter", "numerical_flux") and word in (*PARAMETERS, *values.VARIABLES):
+            return ", which has another meaning and cannot be a constant; rename it"
+        return f" (define it under constants); {suggest(word, hints)}"
+
+    unknown = sorted(values.names_in(value) - set(allowed))
+    return [Fault(name, f"unknown name '{word}'{remedy(word)}") for word in unknown]
 
 
 def kernel_formula(kernel: Expression | Data | str) -> Expression | Data:

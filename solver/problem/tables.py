@@ -1,9 +1,11 @@
 """Initial data from a file with a column of x and one of rho."""
 
 import csv
+import itertools
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +22,14 @@ _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
 _PLACE_HEADINGS = {"x", "position", "pos", "distance"}
 _DENSITY_HEADINGS = {"rho", "rho0", "rho_0", "density", "u", "u0"}
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # its line, and its fields
+
+
+class Heading(NamedTuple):
+    line: int
+    columns: tuple[int, int]  # of x and rho
+    names_both: bool
+    is_a_row: bool  # it is parted as the numbers are, so it is no title
 
 
 def read_table(path: Path) -> tuple[Array, Array]:
@@ -35,23 +44,14 @@ def read_table(path: Path) -> tuple[Array, Array]:
     )
     if len(rows) - first < 2:
         raise InputError(f"{path} has fewer than two rows of numbers; give one of x and rho a line")
-    width = len(rows[first + 1][1])
-    named = _named_columns(lines[: rows[first][0] - 1], separator, rows[first + 1][1])
-    columns = named or _two_columns(path, rows[first + 1])
-    x, rho = np.array([_point(path, row, columns, width) for row in rows[first:]]).T
-    for end, inwards in ((first, 1), (-1, -1)):
-        _check_end_row(path, rows[end], columns, x[::inwards], rho[::inwards])
-    if (
-        not named
-        and x.size > 3
-        and not _is_sorted(x)
-        and _is_sorted(rho)
-        and len(set(rho)) == rho.size
-    ):
-        raise InputError(
-            f"{path}, line {rows[first][0]}: the second column is sorted and the first is not, so "
-            "they may be swapped; head them x and rho"
-        )
+    typical = rows[first + 1]
+    heading = _heading(lines[: rows[first][0] - 1], separator, typical[1])
+    named = bool(heading and heading.names_both)
+    columns = heading.columns if heading and named else _two_columns(path, typical)
+    x, rho = np.array([_point(path, row, columns, len(typical[1])) for row in rows[first:]]).T
+    if not named and _are_swapped(path, heading, rows[first][0], x, rho):
+        x, rho, columns = rho, x, columns[::-1]
+    _check_end_rows(path, rows[first:], columns, x, rho, headed=named)
     return _in_order(path, x, rho)
 
 
@@ -90,31 +90,48 @@ def _is_data(fields: list[str], separator: str | None) -> bool:
     return sum(numbers) >= 2 or (len(fields) == 2 and any(numbers))
 
 
-def _named_columns(
-    above: list[str], separator: str | None, typical: list[str]
-) -> tuple[int, int] | None:
-    """The columns of x and rho, by the nearest heading that tells.
+def _heading(above: list[str], separator: str | None, typical: list[str]) -> Heading | None:
+    """The nearest line that names the columns, or that hints that rho comes first.
 
     numpy.savetxt and gnuplot put it in a comment, and part it as they like. Units may follow it.
     """
-    filled = [index for index, field in enumerate(typical) if field]
-    lines = [line.lstrip("#%!/ ") for line in above if line.strip(" \t,;")]
-    for distance, line in enumerate(reversed(lines)):
-        parted_alike = [re.split(r"[ (\[]", heading)[0] for heading in _fields(line, separator)]
-        loose = re.findall(r"[\w/^]+", _BRACKETED.sub(" ", plain(line)).rpartition(":")[2])
+    filled, hint = [index for index, field in enumerate(typical) if field], None
+    lines = [(number, line) for number, line in enumerate(above, 1) if line.strip(" \t,;")]
+    for number, typed in reversed(lines):
+        line = _BRACKETED.sub(" ", typed.lstrip("#%!/ "))
+        parted_alike = [field.split(" ")[0] for field in _fields(line, separator)]
+        loose = re.findall(r"[^\s,;|\"']+", plain(line).rpartition(":")[2])
+        # "# rho, x in [0, 1]" may be a title.
+        prose = len(loose) > len(typical) and typed.lstrip()[0] in "#%!/"
         for words in (parted_alike, loose):
             x, rho = (
                 [index for index in filled if index < len(words) and words[index].lower() in names]
                 for names in (_PLACE_HEADINGS, _DENSITY_HEADINGS)
             )
             fits = len(words) == len(typical)
-            if len(x) == len(rho) == 1 and (fits or len(typical) == 2):
-                return x[0], rho[0]
-            # One name tells only in a line that is plainly the heading.
-            plainly = fits and len(filled) == 2 and not distance and words is parted_alike
-            if plainly and (x == filled[1:] or rho == filled[:1]):
-                return filled[1], filled[0]
-    return None
+            if len(x) == len(rho) == 1 and fits and (x < rho or not prose or len(filled) > 2):
+                return Heading(number, (x[0], rho[0]), names_both=True, is_a_row=True)
+            swaps = len(filled) == 2 and (x == filled[1:] or rho == filled[:1])
+            if swaps and (fits or x == filled[1:]) and number == lines[-1][0] and not hint:
+                is_a_row = words is parted_alike and separator is not None and not prose
+                hint = Heading(number, (filled[1], filled[0]), names_both=False, is_a_row=is_a_row)
+    return hint
+
+
+def _are_swapped(path: Path, hint: Heading | None, line: int, first: Array, second: Array) -> bool:
+    """Whether the second column is x. The data tells where the headings do not."""
+    could_be_x = [
+        _is_sorted(column) and len(set(column)) > column.size / 2 for column in (first, second)
+    ]
+    if hint and (hint.is_a_row or could_be_x == [False, True]):
+        return True
+    if hint and could_be_x[0] == could_be_x[1]:
+        doubt, line = "this may be a title, or may say that rho comes before x", hint.line
+    elif len(set(second)) == second.size > 3 and could_be_x[1] and not _is_sorted(first):
+        doubt = "the second column is sorted and the first is not, so they may be swapped"
+    else:
+        return False
+    raise InputError(f"{path}, line {line}: {doubt}; head the rows with a line of x and rho alone")
 
 
 def _two_columns(path: Path, typical: Row) -> tuple[int, int]:
@@ -132,27 +149,32 @@ def _is_sorted(column: Array) -> bool:
     return bool(np.all(np.diff(column) >= 0) or np.all(np.diff(column) <= 0))
 
 
-def _check_end_row(path: Path, row: Row, columns: tuple[int, int], x: Array, rho: Array) -> None:
-    """Programs write a time, a count of rows or a total around a table. `row` is x[0], rho[0]."""
-    if x.size < 4 or not _is_sorted(x[1:]):
+def _check_end_rows(
+    path: Path, rows: list[Row], columns: tuple[int, int], x: Array, rho: Array, headed: bool
+) -> None:
+    """Programs write a time, a spacing, a count of rows or a total around a sorted table."""
+    trims = sorted(itertools.product(range(4), repeat=2), key=sum)
+    cores = (slice(head, x.size - tail) for head, tail in trims if x.size - head - tail >= 4)
+    core = next((core for core in cores if _is_sorted(x[core])), None)
+    if core is None:
         return
-    others = x.size - 1
-    counts_x, counts_rho = (
-        row[1][column].isdigit() and int(row[1][column]) in (others - 1, others)
-        for column in columns
-    )
-    low, high = rho[1:].min(), rho[1:].max()
-    margin = high - low + max(abs(low), abs(high))
-    outlier = not low - margin <= rho[0] <= high + margin
-    misplaced = (x[1] - x[0]) * (x[-1] - x[1]) <= 0
-    jump = x[0] == x[1]  # at the very end, where it has no effect
-    unlike = counts_rho and outlier and (jump or not all(map(float.is_integer, rho.tolist())))
-    if unlike or (misplaced and not jump and (counts_x or counts_rho or outlier)):
-        raise InputError(
-            f"{path}, line {row[0]}: x = {x[0]:g}, rho = {rho[0]:g} does not fit the other rows, "
-            "and may be a time, a count or a total; make it a comment with #, or if it is a "
-            "point, put it in order and write its numbers with decimal points"
-        )
+    for index in sorted({0, *range(core.start), *range(core.stop, x.size)}):
+        others = rho[core][index == core.start :]
+        margin = np.ptp(others) + np.abs(others).max()
+        outlier = not others.min() - margin <= rho[index] <= others.max() + margin
+        fields = (rows[index][1][column] for column in columns)
+        counts = any(field.isdigit() and 0 <= others.size - int(field) <= 1 for field in fields)
+        if index == core.start:  # in order, so it takes more to doubt it
+            whole = all(map(float.is_integer, others.tolist())) and x[0] != x[1]
+            doubtful = counts and outlier and not (whole or headed)
+        else:  # a point may well have been added at the end, but hardly at the top
+            doubtful = counts or outlier or (index < core.start and not headed)
+        if doubtful:
+            raise InputError(
+                f"{path}, line {rows[index][0]}: x = {x[index]:g}, rho = {rho[index]:g} does not "
+                "fit the other rows, and may be a time, a count or a total; make it a comment "
+                "with #, or if it is a point, sort the rows and head the columns x and rho"
+            )
 
 
 def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[float]:

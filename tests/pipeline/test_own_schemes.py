@@ -55,6 +55,15 @@ def test_a_constant_of_a_scheme_is_swept_like_theta(tmp_path):
         assert len({(line.get_color(), line.get_marker()) for line in lines}) == 3
 
 
+def test_a_reference_may_use_the_scheme_with_a_constant_of_its_own(tmp_path):
+    reference = {"scheme": own_schemes.three_stages, "kappa": 1 / 3, "cells": 160}
+    alone = run(study({"cells": [40]}, reference=reference), tmp_path / "alone")
+    axes = {"scheme": ["mh", own_schemes.three_stages], "kappa": [-1, 0], "cells": [40]}
+    swept = run(study(axes, reference=reference), tmp_path / "swept")
+    assert (swept.l1_error.sel(scheme="mh") == alone.l1_error).all()
+    assert describe_best(swept, 1e-3, "l1").count("Pareto") == 1
+
+
 def test_typed_limiters_and_fluxes_on_axes(tmp_path):
     axes = {
         "limiter": {"minmod": "minmod", "sweby": "max(0, min(beta*r, 1), min(r, beta))"},
@@ -130,4 +139,4 @@ def test_check_scheme(tmp_path):
     assert "NOT" not in good
     assert float(re.search(r"cells +(\S+)", good)[1]) == pytest.approx(1, abs=0.02)
     assert re.search(r"Courant number +1\.00", good)
-    assert bad.count("NOT") == 5
+    assert bad.count("NOT") == 6

@@ -32,6 +32,23 @@ BUCKLEY = "rho**2/(rho**2 + (1 - rho)**2)"
         (AHEAD | PLATOON | {"flux": "rho*(1-A)*(abs(x - 0.5) > 0.004)"}, f"leaks.*0.5.*{UPWIND}"),
         (PLATOON | {"flux": "rho*(1-rho)*(1 - box(x, 0.499, 0.501)*(t < 0.8))"}, "leaks"),
         (PLATOON | {"flux": "rho*(1-rho)*(1 - 0.9*box(x, 0.499, 0.501))"}, "leaks"),
+        (PLATOON | {"flux": "rho*(1-rho)*(1 - exp(-((x - 0.5)/0.05)**2))", "t_end": 3}, "leaks"),
+        (
+            {"flux": "rho*(1-rho)*(0 < x < 1)", "boundary": "periodic", "initial": 0.3, "t_end": 2},
+            "leaks",
+        ),
+        ({"source": "exp(-((x - 0.3)/3e-4)**2) - exp(-((x - 0.7)/3e-4)**2)"}, "resolve the source"),
+        (
+            {
+                "flux": "0.001*rho",
+                "source": "rho*(1-rho)",
+                "initial": 1e-4,
+                "t_end": 20,
+                "times": [9],
+                "scheme": "fo",
+            },
+            "does not resolve the source.*shorter dt_ratio",
+        ),
         ({"flux": "where(rho < 0.5, rho, 0.5*(1-rho))"}, "jumps in rho.*rho = 0.5 "),
         ({"flux": "rho*(1 - 0.3*(A > 0.4 + x/10))"}, "jumps in rho"),
         (
@@ -72,6 +89,9 @@ def test_a_doubt_is_told_with_its_remedy(change, warning):
         {"source": "box(x - t, 0.1, 0.2)*(1 - rho)"},
         {"initial": 0.5, "boundary": "wall"},
         {"flux": BUCKLEY},
+        {"flux": "rho", "source": "-rho/x", "initial": "box(x, 0.3, 0.5)"},
+        {"source": "1e-4*sin(2000*t)", "dt_ratio": 0.05},
+        {"flux": "(1 + t)*rho*(1-rho)/9", "dt_ratio": 0.4, "cells": 4},
         {"flux": BUCKLEY, "limiter": "mc", "initial": "where(x < 0.5, 0.4, 0.1)"},
         AHEAD | {"kernel": "2*(x + L)/L**2", "support": ("-L", 0), "constants": {"L": 0.1}},
         AHEAD | {"kernel": "exp(x/L)/L", "constants": {"L": 0.05}},

@@ -22,6 +22,9 @@ BOUNDARIES = [
     ("wall", "absorbing"),
 ]
 SUPPORTS = [(-0.253, 0), (-0.13, 0.31), (0.4, 0.77), (-1.3, -0.9), (-3.1, 4.4)]
+# The kernel sees only the ghost cells, so the source adds up the inflow at the stages.
+FED_SOURCE = {"boundary": [{"inflow": "1 + t**3"}, "absorbing"], "domain": (0, 1), "initial": 1}
+FED_SOURCE |= {"flux": "0", "source": "A", "kernel": "constant", "support": (2, 3), "t_end": 1}
 OWN = {name: getattr(own_schemes, name) for name in ("hancock", "three_stages", "six_cells", "roe")}
 
 
@@ -137,10 +140,57 @@ def test_a_constant_of_a_scheme_changes_its_order():
 
 
 def test_each_stage_meets_the_inflow_at_its_own_time():
-    """The kernel sees only the ghost cells, so the source adds up the inflow at the stages."""
-    fed = {"boundary": [{"inflow": "1 + t**3"}, "absorbing"], "domain": (0, 1), "initial": 1}
-    fed |= {"flux": "0", "source": "A", "kernel": "constant", "support": (2, 3), "t_end": 1}
-    solution = solve(
-        **fed, cells=10, dt_ratio=2.5, scheme=own_schemes.three_stages, constants={"kappa": 0}
-    )
+    numerics = {"scheme": own_schemes.three_stages, "constants": {"kappa": 0}}
+    solution = solve(**FED_SOURCE, cells=10, dt_ratio=2.5, **numerics)
     np.testing.assert_allclose(solution.rho, 2.25, rtol=1e-14)  # Simpson's rule is exact
+
+
+def test_a_stage_may_be_written_with_increments():
+    @scheme(order=4)
+    def classical(rho, step):
+        def rate(u, now):
+            return (now.update(u, {}, now.source(u, now.terms(u))) - u) / step.dt
+
+        k1 = rate(rho, step)
+        k2 = rate(rho + step.dt / 2 * k1, step.later(0.5))
+        k3 = rate(rho + step.dt / 2 * k2, step.later(0.5))
+        k4 = rate(rho + step.dt * k3, step.later(1))
+        return rho + step.dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+    solution = solve(**FED_SOURCE, cells=10, dt_ratio=2.5, scheme=classical)
+    np.testing.assert_allclose(solution.rho, 2.25, rtol=1e-13)
+    assert abs(solution.mass_defect) < 1e-14
+
+
+def test_the_cut_at_0_and_the_count_of_mass_in_a_split_scheme():
+    @scheme
+    def split(rho, step):
+        (x,) = step.axes
+        u = rho + step.dt * step.source(rho, rho)
+        centred = x.flux((u + x.shift(u, 1)) / 2 + x.limiter(u, u) / 100, u)
+        moved = np.where(step.constants["moves"], step.update(u, {x: centred}), u)
+        return np.where(step.constants["cuts"], step.nonnegative(moved), moved)
+
+    road = BLOCKS | {"kernel": "local", "source": "rho/9", "cells": 60, "t_end": 0.5}
+    road |= {"initial": "0.5*(x > 0)", "scheme": split}
+    free, cut = (solve(**road, constants={"moves": 1, "cuts": cuts}) for cuts in (0, 1))
+    assert free.rho_min < -1e-3
+    assert abs(free.mass_defect) < 1e-14
+    assert cut.rho_min == 0
+    assert cut.mass_defect > 1e-4
+
+
+def test_what_a_scheme_leaves_out_is_told():
+    @scheme
+    def bare(rho, step):
+        (x,) = step.axes
+        return rho - x.ratio * (x.flux(rho, rho) - x.shift(x.flux(rho, rho), -1))
+
+    told = solve(
+        **SMOOTH | {"boundary": "wall", "t_end": 0.01}, source="-rho", cells=40, scheme=bare
+    )
+    assert [text.split(":")[0].split()[-1] for text in told.warnings] == [
+        "source",
+        "kernel",
+        "walls",
+    ]

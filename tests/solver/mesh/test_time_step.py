@@ -110,6 +110,13 @@ def test_a_source_is_followed_under_slow_waves(source, end, scheme):
     np.testing.assert_allclose(solution.rho, end, rtol=0.04 if "where" in source else 0.011)
 
 
+@pytest.mark.parametrize("scheme", ["fo", "mh"])
+def test_growth_in_a_few_cells_is_followed(scheme):
+    seed = {"flux": "0.001*rho", "source": "rho", "initial": "box(x, 0.43, 0.47)", "t_end": 7}
+    solution = solve(**ROAD | seed, cells=100, scheme=scheme, **UPWIND)
+    assert solution.rho.mean() == pytest.approx(0.04 * math.exp(7), rel=0.011)
+
+
 def test_a_sink_at_courant_number_1_amplifies_no_sawtooth():
     decay = {"flux": "rho", "source": "-20*rho", "initial": "box(x, 0.2, 0.4)"}
     solution = solve(**ROAD, **decay, cells=100, scheme="fo", **UPWIND)
@@ -138,6 +145,8 @@ def test_a_fixed_step_that_misses_a_pulse_is_told():
     ("change", "steps"),
     [
         ({"flux": "rho*(1-rho)", "initial": "box(x, 0.2, 0.4)"}, 208),  # L = 1.04, padded
+        ({"flux": "min(rho, (1 - rho)/4)", "initial": "0.21 + 0.69*(x < 0.5)"}, 200),
+        ({"source": "1e-9*sin(20000*t)"}, 200),
         ({"source": "0.1*sin(2*pi*t) - rho"}, 200),
         ({"source": "box(x, 0.2, 0.3)*(t < 0.5)"}, 200),
         ({"boundary": [{"inflow": "1 + sin(6*t)"}, "absorbing"]}, 200),

@@ -41,6 +41,7 @@ def test_a_limiter_stays_finite_next_to_a_flat_stretch():
     [
         ({"limiter": "minmud"}, "did you mean 'minmod'"),
         ({"limiter": "max(0, min(s, 1))"}, "unknown name 's'"),
+        ({"limiter": "min(theta*r, 1)"}, "'theta', which has another meaning"),
         ({"limiter": "f(r)"}, "unknown function 'f'"),
         ({"numerical_flux": "godonov"}, "did you mean 'godunov'"),
         ({"numerical_flux": "f(u, A)"}, r"write f\(u\)"),
