@@ -209,7 +209,7 @@ class _Attempt:
         plan, sane, auto = self.plan, self._sane.holds(seen), self.plan.case.dt_ratio == "auto"
         wider, needed, stable = seen.joined(plan.data), None, None
         if sane and (not auto or self._seems_stable(wider)):
-            stable = wider.padded() if auto else self._sane
+            stable = plan.rule.padded(wider) if auto else self._sane
         elif sane and (needed := self._stable_steps(wider)) and needed <= self.steps:
             stable = padded_speeds(plan.setting, wider)[1]
         if stable is None:
@@ -254,11 +254,12 @@ class _Attempt:
 
     def _roomy(self, seen: Range) -> Range:
         """With room to spare on the side that grows, so that new starts are few."""
-        roomy, data = seen.padded(0.25), self.plan.data.padded()
+        roomy, data = seen.padded(0.25), self.plan.rule.padded(self.plan.data)
         low = roomy.low if seen.low < data.low else seen.low
         high = roomy.high if seen.high > data.high else seen.high
         if self.plan.outlook.stays_positive:
-            low = max(low, min(seen.low, 0.0))
+            towards_vacuum = seen.low / 8 if self.plan.model.floored else 0.0
+            low = max(low, min(seen.low, towards_vacuum))
         return Range(low, high)
 
     def _diverged(self, seen: Range, step: int) -> DivergedError:

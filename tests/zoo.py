@@ -59,6 +59,8 @@ def draw(seed):
 
     flux, least = list(MODELS.values())[seed % len(MODELS)]
     t_end, fed = one_of([0.1, 0.4, 1.0]), {"inflow": one_of(INFLOWS)}
+    # A wall on the left would empty the road, and make Greenberg's waves infinitely fast.
+    closed = "absorbing" if least else "wall"
     constants = {
         "k": 10 ** random.uniform(0, 1.8),
         "w": 2 * np.pi * one_of([1, 10, 25]) / t_end,
@@ -73,7 +75,7 @@ def draw(seed):
         "support": (-one_of([0.08, 0.15]), 0),
         "initial": one_of(INITIALS),
         "boundary": one_of(
-            ["periodic", "periodic", "absorbing", "wall", (fed, "absorbing"), (fed, "wall")]
+            ["periodic", "periodic", "absorbing", closed, (fed, "absorbing"), (fed, "wall")]
         ),
         "domain": (0, 1),
         "t_end": t_end,

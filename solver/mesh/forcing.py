@@ -167,14 +167,13 @@ def unresolved(found: tuple[Signal, ...], steps: int, stage_times: tuple[float, 
 
 @lru_cache(maxsize=1024)
 def resolving_steps(found: tuple[Signal, ...], steps: int, stage_times: tuple[float, ...]) -> int:
-    """`steps` if they are enough, or else more that resolve every signal well.
+    """At least `steps`, and so many that they resolve every signal well.
 
     A count whose step nearly divides a pulse gets its mass right, so close counts are tried.
     """
     known = tuple(signal for signal in found if signal.curves.complete)
-    if not unresolved(known, steps, stage_times):
-        return steps
-    steps = max(steps, *(math.ceil(s.t_end * s.pace / _AIM.change) for s in known))
+    lacking = [s for s in known if not s.meets(_AIM, steps, stage_times)]
+    steps = max([steps, *(math.ceil(s.t_end * s.pace / _AIM.change) for s in lacking)])
     while steps <= limits.STEPS and not all(s.meets(_AIM, steps, stage_times) for s in known):
         steps = math.ceil(steps * 1.013)
     return steps

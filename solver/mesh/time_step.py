@@ -61,10 +61,18 @@ class StepRule(NamedTuple):
     def _signals(self, within: Range) -> tuple[forcing.Signal, ...]:
         return forcing.signals(self.setting, within, float(np.abs(self.initial).mean()))
 
+    def padded(self, within: Range) -> Range:
+        """With room to grow, but only half the way to a pole at vacuum."""
+        low, high = within.padded()
+        near_pole = self.setting.model.floored and within.low > 0
+        return Range(max(low, within.low / 2) if near_pole else low, high)
+
     def seem_stable(self, steps: int, within: Range) -> bool:
         """By samples alone, with room to grow. It is quick, and `breach` has the last word."""
         try:
-            return self.steps_for(sampled_speeds(self.setting, within, within.padded())) <= steps
+            return (
+                self.steps_for(sampled_speeds(self.setting, within, self.padded(within))) <= steps
+            )
         except InputError:
             return False
 
@@ -73,7 +81,12 @@ class StepRule(NamedTuple):
         if not self._is_forced:
             return steps
         signals, allowed = self._signals(within), self._allowed_error(within)
-        steps = forcing.resolving_steps(signals, steps, self.stage_times)
+        # Steps that are enough stay as they are. Once they must change, they may as well be good.
+        if any(
+            forcing.unresolved(signals, n, self.stage_times)
+            for n in (steps, self.stable_steps(self.data))
+        ):
+            steps = forcing.resolving_steps(signals, steps, self.stage_times)
         for _ in range(4):
             error = self._source_error(steps, within, 2 * allowed)
             if error <= 2 * allowed:

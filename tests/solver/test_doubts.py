@@ -89,7 +89,12 @@ def test_a_doubt_is_told_with_its_remedy(change, warning):
         {"source": "box(x - t, 0.1, 0.2)*(1 - rho)"},
         {"initial": 0.5, "boundary": "wall"},
         {"flux": BUCKLEY},
-        {"flux": "rho", "source": "-rho/x", "initial": "box(x, 0.3, 0.5)"},
+        {
+            "flux": "rho",
+            "source": "-rho/x",
+            "boundary": ("wall", "absorbing"),
+            "initial": "box(x, 0.3, 0.5)",
+        },
         {"source": "1e-4*sin(2000*t)", "dt_ratio": 0.05},
         {"flux": "(1 + t)*rho*(1-rho)/9", "dt_ratio": 0.4, "cells": 4},
         {"flux": BUCKLEY, "limiter": "mc", "initial": "where(x < 0.5, 0.4, 0.1)"},

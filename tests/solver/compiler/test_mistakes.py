@@ -80,10 +80,9 @@ def test_a_changed_global_is_followed_and_a_long_chain_compiles():
 
     for factor in (0.999, 0.998):
         solution = solve(
-            **SMOOTH | {"initial": 0.5},
+            **SMOOTH | {"initial": 0.5, "kernel": "local"},
             cells=1,
             dt_ratio=0.1,
             scheme=decay,
-            kernel_weights="integral",
         )
         np.testing.assert_allclose(solution.rho, 0.5 * factor**3000, rtol=1e-12)
