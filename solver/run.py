@@ -210,8 +210,12 @@ class _Attempt:
         wider, needed, stable = seen.joined(plan.data), None, None
         if sane and (not auto or self._seems_stable(wider)):
             stable = plan.rule.padded(wider) if auto else self._sane
-        elif sane and (needed := self._stable_steps(wider)) and needed <= self.steps:
-            stable = padded_speeds(plan.setting, wider)[1]
+        elif (
+            sane
+            and (needed := self._stable_steps(self._towards_pole(wider)))
+            and needed <= self.steps
+        ):
+            stable = padded_speeds(plan.setting, self._towards_pole(wider))[1]
         if stable is None:
             if needed is None and (not auto or step > _EARLY_STEPS):
                 raise self._diverged(seen, step)
@@ -219,6 +223,11 @@ class _Attempt:
         if self._limits_outflow and not self.near_vacuum and seen.low < plan.vacuum:
             raise _Outgrown(replace(self, near_vacuum=True))
         return self._allowed(stable)
+
+    def _towards_pole(self, within: Range) -> Range:
+        """The speeds give a range no room on the side of a pole, so it is made here."""
+        low = self.plan.rule.padded(within).low
+        return within if low == within.padded().low else within._replace(low=low)
 
     def _seems_stable(self, within: Range) -> bool:
         """With room to grow. A far wider range is tried first, so that this is seldom asked."""

@@ -48,3 +48,17 @@ def l1(solution, expected):
 
 def orders(errors):
     return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def rough_problem(seed, cells, **changes):
+    return {
+        "flux": lambda rho, A: rho * (1 - rho) * (1 - A),
+        "kernel": lambda x, a, b: (x - a) ** 2 * (b - x),
+        "support": (-0.3, 0.2),
+        "initial": np.random.default_rng(seed).uniform(0.2, 0.8, cells),
+        "domain": (-1, 1),
+        "boundary": "periodic",
+        "t_end": 0.28 / cells,
+        "dt_ratio": 0.05,
+        "kernel_weights": "point",
+    } | changes

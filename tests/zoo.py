@@ -29,7 +29,7 @@ SOURCES = [
     *[None] * 3,
     "0.2/d*box(t, p, p + d)*box(x, 0.303, 0.411)",
     "0.1/d*exp(-((t - p)/d)**2)*(1 - rho)",
-    "0.3*w*rho*(1 - rho)*cos(w*t)",
+    "0.3*w*rho*max(1 - rho, 0)*cos(w*t)",
     "k*(0.4 - rho)",
     "k/5*rho*(1 - A)",
     "where(rho < 0.6 and abs(x - 0.4) < 0.0317, k/10, 0)",

@@ -14,6 +14,7 @@ from .stability import AUTOMATIC_REACTION, REACTION_LIMIT, Bound, sawtooth_grows
 from .states import Range, Setting
 
 _LEAST_ERROR = 0.005  # of the density: what the source's time error may be on any mesh
+_NEARLY = 0.999
 _GROSS_ERROR = 0.08
 
 
@@ -62,10 +63,12 @@ class StepRule(NamedTuple):
         return forcing.signals(self.setting, within, float(np.abs(self.initial).mean()))
 
     def padded(self, within: Range) -> Range:
-        """With room to grow, but only half the way to a pole at vacuum."""
+        """With room to grow: half the way to a pole at vacuum, once the solution goes there."""
         low, high = within.padded()
-        near_pole = self.setting.model.floored and within.low > 0
-        return Range(max(low, within.low / 2) if near_pole else low, high)
+        if self.setting.model.floored and within.low > 0:
+            share = 0.5 if within.low < _NEARLY * self.data.low else _NEARLY
+            low = max(low, share * within.low)
+        return Range(low, high)
 
     def seem_stable(self, steps: int, within: Range) -> bool:
         """By samples alone, with room to grow. It is quick, and `breach` has the last word."""

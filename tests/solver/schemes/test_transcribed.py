@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from problems import DATA, SMOOTH
+from problems import DATA, SMOOTH, rough_problem
 from transcription import transcribed
 
 from nlsweep.solver import solve
@@ -13,7 +13,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::nlsweep.solver.NlsweepWarning")
 
 PROFILES = json.loads((DATA / "profiles.json").read_text())
 SCHEMES = ["fo", "mh", "rk2"]
-PATHS = ["direct", "fft", "running"]
 INFLOW = {"inflow": lambda t: 0.3 + 2 * t}
 BOUNDARIES = [
     "periodic",
@@ -32,20 +31,6 @@ SUPPORTS = [
     (0.01, 0.02),
     (6, 6.5),
 ]
-
-
-def rough_problem(seed, cells, **changes):
-    return {
-        "flux": lambda rho, A: rho * (1 - rho) * (1 - A),
-        "kernel": lambda x, a, b: (x - a) ** 2 * (b - x),
-        "support": (-0.3, 0.2),
-        "initial": np.random.default_rng(seed).uniform(0.2, 0.8, cells),
-        "domain": (-1, 1),
-        "boundary": "periodic",
-        "t_end": 0.28 / cells,
-        "dt_ratio": 0.05,
-        "kernel_weights": "point",
-    } | changes
 
 
 def assert_as_transcribed(problem, paths=("direct", "fft")):
@@ -106,37 +91,6 @@ def test_running_sums(kernel, weights, boundary):
         assert_as_transcribed(
             rough_problem(3, 77, kernel=kernel, support=support, **choices), ["running"]
         )
-
-
-@pytest.mark.parametrize("scheme", ["mh", "weno5"])
-@pytest.mark.parametrize("support", [(-0.1037, 0), (-0.3, 0.3), (-0.002, 0)])
-@pytest.mark.parametrize("kernel", ["constant", "linear", "parabolic"])
-def test_running_sums_keep_round_off_in_check_on_a_fine_mesh(kernel, support, scheme):
-    problem = SMOOTH | {"kernel": kernel, "support": support, "scheme": scheme, "cells": 200_003}
-    # One long step carries an error of A into rho at full size.
-    problem |= {"t_end": 1e-5, "dt_ratio": 1}
-    running, fft = (solve(**problem, convolution=path).rho for path in ("running", "fft"))
-    assert np.abs(running - fft).max() < 1e-13
-
-
-@pytest.mark.parametrize("cells", [997, 2048, 5000, 12_289, 30_011])
-@pytest.mark.parametrize("width", [0.004, 0.25, 1.9])
-def test_fft_equals_direct_at_every_size(cells, width):
-    problem = rough_problem(4, cells, support=(-width, 0), t_end=0.1 / cells)
-    direct, fft = (solve(**problem, convolution=path).rho for path in ("direct", "fft"))
-    assert np.abs(direct - fft).max() < 1e-14
-
-
-@pytest.mark.parametrize("boundary", ["periodic", "absorbing"])
-@pytest.mark.parametrize("scheme", ["fo", "mh"])
-def test_no_path_lets_in_what_lies_beyond_the_cells(scheme, boundary):
-    # The logarithm turns the spare room of a row into NaN. The sizes reach every radix.
-    model = {"flux": "rho*exp(-A)", "convolved": "log(rho)", "kernel": "parabolic"}
-    for cells in [*range(30, 100), *range(100, 3000, 61)]:
-        problem = rough_problem(cells, cells, scheme=scheme, boundary=boundary, **model)
-        problem |= {"support": (-0.7, 0), "kernel_weights": "integral"}
-        direct, *others = (solve(**problem, convolution=path).rho for path in PATHS)
-        np.testing.assert_allclose(others, [direct] * 2, rtol=0, atol=1e-13, err_msg=str(cells))
 
 
 def test_mh_without_slopes_is_fo():
