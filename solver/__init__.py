@@ -2,7 +2,7 @@
 
 from .compiler.tracing import scheme
 from .errors import DivergedError, InputError, NlsweepWarning
-from .run import Solution
+from .solution import Solution
 from .solve import solve
 
 __all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "scheme", "solve"]

@@ -57,14 +57,14 @@ class Plan:
         check_combination(case)
         self.case, self.dx = case, case.dx
         self.method = method = method_in(case)
+        self._latest: tuple[tuple[bool, bool], Workspace] | None = None
         model = model_of(case)
         self.constants = tuple(item for item in case.constants if item[0] in model.names)
         self.kernel = kernels.kernel_of(case)
         sums = method.traits.sums or (kernels.SumKind.CENTRES,)
         w = self.kernel and kernels.weights(self.kernel, self.dx, case.kernel_weights, sums[0])
         self.kernel_mass = w.mass if w else 1.0
-        self.initial = initial_data(case)
-        self.initial_range = Range(float(self.initial.min()), float(self.initial.max()))
+        self.initial, self.initial_range = initial_data(case)
         summary = (w.total, w.negative, w.largest, w.one_signed) if w else ()
         setting = Setting(
             model, self.constants, case.domain, case.t_end, method.uses_alpha, *summary
@@ -108,6 +108,11 @@ class Plan:
         return _NEAR_VACUUM * self.data.size
 
     def workspace(self, cut_at_zero: bool, near_vacuum: bool) -> Workspace:
+        if self._latest is None or self._latest[0] != (cut_at_zero, near_vacuum):
+            self._latest = (cut_at_zero, near_vacuum), self._workspace(cut_at_zero, near_vacuum)
+        return self._latest[1]
+
+    def _workspace(self, cut_at_zero: bool, near_vacuum: bool) -> Workspace:
         case, method, model = self.case, self.method, self.model
         limiter, flux, kernel = method.limiter, method.numerical_flux, self.kernel
         recipe = Recipe(

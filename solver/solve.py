@@ -9,7 +9,8 @@ from .checks import faults_in
 from .errors import InputError, NlsweepWarning
 from .plan import Plan
 from .problem.parameters import PARAMETERS, read_case
-from .run import Solution, run
+from .run import run
+from .solution import Solution
 
 
 def solve(**parameters: Any) -> Solution:

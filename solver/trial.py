@@ -10,7 +10,8 @@ from .errors import DivergedError, InputError
 from .plan import Plan
 from .problem.numerics import Scheme
 from .problem.parameters import read_case
-from .run import Solution, run
+from .run import run
+from .solution import Solution
 
 _TRAFFIC = {
     "flux": "rho*(1-rho)*(1-A)",

@@ -78,13 +78,8 @@ def kernel_of(case: Case) -> Kernel | None:
     if case.kernel == "local":
         return None
     shape = kernel_formula(case.kernel)
-    return Kernel(
-        shape,
-        support_of(case),
-        case.constants_in(shape),
-        case.normalize_kernel,
-        values.names_in(case.support),
-    )
+    sizing = values.names_in(case.support) if case.constants else frozenset()
+    return Kernel(shape, support_of(case), case.constants_in(shape), case.normalize_kernel, sizing)
 
 
 def support_of(case: Case) -> tuple[float, float]:

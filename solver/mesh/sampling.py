@@ -1,6 +1,7 @@
 """Functions of x on a mesh: initial data and exact solutions."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..memo import small_results
 from ..problem.data import CellAverages, Data, Function, Table
 from ..problem.parameters import Case
 from ..problem.values import Constants
+from .states import Range
 
 # A narrow feature is found only if a node falls on it, so coarse cells are cut up first.
 _LEAST_PANELS = 256
@@ -46,7 +48,6 @@ def integrand(
     )
 
 
-@small_results
 def on_mesh(
     shape: Expression | Data,
     known: Constants,
@@ -54,7 +55,7 @@ def on_mesh(
     cells: int,
     sampling: str,
 ) -> Array:
-    """Cell averages, or values at the centres. The array is shared: do not write to it."""
+    """Cell averages, or values at the centres."""
     if isinstance(shape, CellAverages):
         if shape.rho.size != cells:
             raise InputError(f"{shape.rho.size} cell averages for {cells} cells; make them agree")
@@ -73,10 +74,27 @@ def on_mesh(
     return np.asarray(fine[:, 0] + (fine - fine[:, :1]).mean(axis=1))
 
 
-def initial_data(case: Case) -> Array:
+class OnMesh(NamedTuple):
+    """It is shared between cases: do not write to it."""
+
+    values: Array
+    extremes: Range
+
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes
+
+
+@small_results
+def _shared(*arguments: Any) -> OnMesh:
+    values = on_mesh(*arguments)
+    return OnMesh(values, Range(float(values.min()), float(values.max())))
+
+
+def initial_data(case: Case) -> OnMesh:
     try:
         known = case.constants_in(case.initial)
-        return on_mesh(case.initial, known, case.domain, case.cells, case.sampling)
+        return _shared(case.initial, known, case.domain, case.cells, case.sampling)
     except InputError as error:
         raise InputError(*error.under("initial")) from error.__cause__
 
@@ -84,4 +102,4 @@ def initial_data(case: Case) -> Array:
 def exact_solution(exact: Expression, case: Case) -> Array:
     """A known solution at the case's end, sampled as its initial data is."""
     known = (*case.constants_in(exact), ("t", case.t_end))
-    return on_mesh(exact, known, case.domain, case.cells, case.sampling)
+    return _shared(exact, known, case.domain, case.cells, case.sampling).values
