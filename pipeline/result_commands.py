@@ -78,11 +78,11 @@ def best(
     norm: Norm = "l1",
 ) -> None:
     """Print the cheapest settings that reach an error, and the Pareto front, for each problem."""
-    from nlsweep.solver.inputs import values
+    from nlsweep.solver.inputs import readers
 
     from .output.best import describe_best
 
-    typer.echo(describe_best(_selected(store, where), values.positive(error), norm))
+    typer.echo(describe_best(_selected(store, where), readers.positive(error), norm))
 
 
 def report(store: Store, output: Output, where: Where = None) -> None:

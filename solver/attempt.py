@@ -51,7 +51,9 @@ class Attempt:
         auto = case.dt_ratio == "auto"
         allowed = self._sane
         if not self.has_succeeded:
-            allowed = self._allowed(padded_speeds(plan.setting, plan.data)[1] if auto else allowed)
+            allowed = self._allowed(
+                padded_speeds(plan.setting, plan.data_range)[1] if auto else allowed
+            )
         at_once = max(1, int(_SLICE_NANOSECONDS / workspace.step_nanoseconds))
         times, cpu_time = case.output_times, 0.0
         snapshots = np.empty((len(times), case.cells))
@@ -73,7 +75,7 @@ class Attempt:
             self.steps, Range(plan.vacuum, seen.high) if limited else seen
         )
         if auto and self.breach and plan.rule.bound.limit and not limited:
-            needed = self._stable_steps(seen.joined(plan.data))
+            needed = self._stable_steps(seen.joined(plan.data_range))
             raise self._outgrown(seen, self.steps, needed if (needed or 0) > self.steps else None)
         self.has_succeeded = True
         return Solution(
@@ -98,7 +100,7 @@ class Attempt:
 
     @property
     def _sane(self) -> Range:
-        plan, size = self.plan, self.plan.data.size
+        plan, size = self.plan, self.plan.data_range.size
         if plan.model.source != ZERO or not plan.outlook.empty_flux:
             limit = 1e12 * max(size, 1.0)
         else:  # even all the mass in one cell stays below this
@@ -114,7 +116,7 @@ class Attempt:
     def _follow(self, seen: Range, step: int) -> Range:
         """A wider range to go on with if the attempt is sound there. Or else it raises."""
         plan, sane, auto = self.plan, self._sane.holds(seen), self.plan.case.dt_ratio == "auto"
-        wider, needed, stable = seen.joined(plan.data), None, None
+        wider, needed, stable = seen.joined(plan.data_range), None, None
         if sane and (not auto or self._seems_stable(wider)):
             stable = plan.rule.padded(wider) if auto else self._sane
         elif (
@@ -148,15 +150,15 @@ class Attempt:
 
     def _outgrown(self, seen: Range, step: int, needed: int | None) -> Exception:
         """A new start with more steps, unless there have been too many."""
-        plan, wider = self.plan, seen.joined(self.plan.data)
+        plan, wider = self.plan, seen.joined(self.plan.data_range)
         # A step that is far too long overshoots, so the range that it reaches tells nothing.
-        steps, trusted = 2 * self.steps, plan.data
+        steps, trusted = 2 * self.steps, plan.data_range
         if needed is not None and needed <= steps:
             roomy = self._stable_steps(self._roomy(wider)) or 3 * needed // 2
             steps, trusted = max(needed, min(2 * needed, roomy)), wider
             if not padded_speeds(plan.setting, wider)[1].holds(wider.padded()):
                 steps = max(steps, math.ceil(_GROWTH_NEAR_POLE * self.steps))
-        from_empty = self._stable_steps(plan.data.joined(Range(0, 0))) or 0
+        from_empty = self._stable_steps(plan.data_range.joined(Range(0, 0))) or 0
         most = _MOST_REFINEMENT * max(plan.steps, plan.case.cells, from_empty)
         if steps > min(most, self.most_steps):
             return self._diverged(seen, step)
@@ -170,7 +172,7 @@ class Attempt:
 
     def _roomy(self, seen: Range) -> Range:
         """With room to spare on the side that grows, so that new starts are few."""
-        roomy, data = seen.padded(0.25), self.plan.rule.padded(self.plan.data)
+        roomy, data = seen.padded(0.25), self.plan.rule.padded(self.plan.data_range)
         low = roomy.low if seen.low < data.low else seen.low
         high = roomy.high if seen.high > data.high else seen.high
         if self.plan.outlook.stays_positive:
@@ -180,7 +182,7 @@ class Attempt:
 
     def _diverged(self, seen: Range, step: int) -> DivergedError:
         plan, dt = self.plan, self.plan.case.t_end / self.steps
-        breach = plan.rule.breach(self.steps, plan.data)
+        breach = plan.rule.breach(self.steps, plan.data_range)
         causes = doubts.about_setting(plan, breach)
         if breach and not plan.rule.bound.limit:
             causes.insert(0, f"no time step is within the bound at alpha = {plan.case.alpha:g}")

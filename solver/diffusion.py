@@ -27,12 +27,14 @@ _USUAL_SMEAR = 6  # cells, by which the diffusion of a fitting step moves a jump
 def _in_space(plan: Plan) -> features.FluxInSpace | None:
     if "x" not in plan.model.names:
         return None
-    return features.flux_in_space(plan.setting.on_any_mesh(), plan.case.cells, plan.data.rounded())
+    return features.flux_in_space(
+        plan.setting.on_any_mesh(), plan.case.cells, plan.data_range.rounded()
+    )
 
 
 def _has_spiked(plan: Plan, steps: int, seen: Range) -> bool:
     """Diffusion flattens a spike, and so hides how much it has done."""
-    grew = seen.high > _SPIKE * plan.data.size or steps > plan.steps
+    grew = seen.high > _SPIKE * plan.data_range.size or steps > plan.steps
     return grew and plan.case.dt_ratio == "auto" and plan.model.uses_convolution
 
 
@@ -76,7 +78,7 @@ def _leak(plan: Plan, flux: features.FluxInSpace, difference: Array, mass: float
     usual = np.where(
         np.isin(faces, flux.closed_faces),
         0,
-        _USUAL_SMEAR / 2 * plan.data.size + _LEAKED_SHARE * mass,
+        _USUAL_SMEAR / 2 * plan.data_range.size + _LEAKED_SHARE * mass,
     )
     worst = int(np.argmax(crossed - usual))
     if crossed[worst] <= usual[worst] + _LEAKED_SHARE * mass:
@@ -91,12 +93,12 @@ def _leak(plan: Plan, flux: features.FluxInSpace, difference: Array, mass: float
 def _step_is_short(plan: Plan, steps: int, seen: Range) -> bool:
     fitting_speed = (plan.rule.bound.limit or 2 / 27) * plan.dx * steps / plan.case.t_end
     if plan.case.dt_ratio != "auto":
-        bound = padded_speeds(plan.setting, plan.data)[0].wave
+        bound = padded_speeds(plan.setting, plan.data_range)[0].wave
         if fitting_speed <= _SUSPECT_FIXED_SLACK * bound:
             return False
     return all(
         fitting_speed > _SUSPECT_SLACK * _usual_speed(plan.setting, within)
-        for within in (plan.data, seen)
+        for within in (plan.data_range, seen)
     )
 
 

@@ -25,7 +25,7 @@ def outside_theory(plan: Plan) -> list[str]:
         "theta is above 0.5": case.theta > 0.5 and plan.method.uses_theta,
         "alpha is not between 0 and 8/27": plan.method.uses_alpha
         and not 0 < case.alpha < ALPHA_LIMIT,
-        "the density is negative in places": plan.data.low < -1e-14 * plan.data.size,
+        "the density is negative in places": plan.data_range.low < -1e-14 * plan.data_range.size,
         "the flux is not 0 at rho = 0": not plan.outlook.empty_flux,
     }
     return [f"{text}, which is outside the theory" for text, found in findings.items() if found]
@@ -77,7 +77,7 @@ def about(plan: Plan, steps: int, seen: Range, breach: Breach | None) -> list[st
         found += _left_out_by_scheme(plan)
     flux = plan.method.numerical_flux
     if isinstance(flux, TypedFlux) and not features.is_consistent(
-        flux, plan.setting, plan.case.constants, plan.data
+        flux, plan.setting, plan.case.constants, plan.data_range
     ):
         found.append(
             "the numerical flux is not consistent: F(u, u) differs from f(u), so the scheme solves "
@@ -102,7 +102,7 @@ def _left_out_by_scheme(plan: Plan) -> list[str]:
 
 
 def _unseen_by_mesh(plan: Plan) -> list[str]:
-    arguments, found = (plan.setting.on_any_mesh(), plan.case.cells, plan.data.rounded()), []
+    arguments, found = (plan.setting.on_any_mesh(), plan.case.cells, plan.data_range.rounded()), []
     if (x := features.flux_in_space(*arguments).hidden_at) is not None:
         found.append(
             f"the mesh does not see all of the flux: what it does near x = {x:.6g} lies between "
@@ -124,9 +124,9 @@ def _may_jump(model: Model) -> bool:
 def _flux_in_rho(plan: Plan, seen: Range) -> list[str]:
     case, found = plan.case, []
     if _may_jump(plan.model):
-        wave_speed = padded_speeds(plan.setting, seen.joined(plan.data))[0].wave
+        wave_speed = padded_speeds(plan.setting, seen.joined(plan.data_range))[0].wave
         if (
-            rho := features.jump_in_rho(plan.setting, seen.joined(plan.data), wave_speed)
+            rho := features.jump_in_rho(plan.setting, seen.joined(plan.data_range), wave_speed)
         ) is not None:
             found.append(
                 f"the flux jumps in rho: no scheme here is made for that, so join its branches "

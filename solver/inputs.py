@@ -5,8 +5,8 @@ from .compiler.tracing import place_of
 from .formulas.expression import Expression, parse
 from .formulas.trees import Array
 from .method import method_for, method_of, relevant
-from .problem import values
-from .problem.data import Absent, Data, Function
+from .problem import readers
+from .problem.non_formulas import Absent, Data, Function
 from .problem.numerics import Scheme, Traceable
 from .problem.parameters import (
     DECIDING,
@@ -20,7 +20,7 @@ from .problem.parameters import (
     setting_name,
     unknown_names,
 )
-from .problem.values import names_in
+from .problem.readers import names_in
 from .schemes import SCHEMES, scheme_of
 from .text import plain, read_text
 
@@ -49,9 +49,9 @@ __all__ = [
     "place_of",
     "plain",
     "read_text",
+    "readers",
     "relevant",
     "scheme_of",
     "setting_name",
     "unknown_names",
-    "values",
 ]

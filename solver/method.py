@@ -6,7 +6,7 @@ from typing import Any
 
 from .compiler.traits import traits_of
 from .formulas import trees
-from .problem import values
+from .problem import readers
 from .problem.numerics import Scheme, TypedFlux, TypedLimiter
 from .problem.parameters import DECIDING, PARAMETERS
 from .schemes import scheme_of
@@ -53,5 +53,5 @@ def relevant(given: Mapping[str, Any]) -> set[str]:
     names = set(PARAMETERS) - {"constants"} - method_of(given).ignored
     if given["kernel"] == "local":
         names -= {"support", "normalize_kernel", "kernel_weights", "convolution"}
-    used = values.names_in(tuple(given[name] for name in DECIDING if name in names))
-    return names | (used - values.VARIABLES)
+    used = readers.names_in(tuple(given[name] for name in DECIDING if name in names))
+    return names | (used - readers.VARIABLES)

@@ -70,7 +70,7 @@ class Plan:
             model, self.constants, case.domain, case.t_end, method.uses_alpha, *summary
         )
         self.outlook = outlook(setting, self.initial_range)
-        self.data = data = self.outlook.data
+        self.data_range = data = self.outlook.data_range
         self.unfloored = setting
         if self.outlook.floored:
             setting = setting._replace(model=with_floor(model, self.outlook.floored))
@@ -105,7 +105,7 @@ class Plan:
 
         Higher up, a stable step can carry more through a cell than it holds.
         """
-        return _NEAR_VACUUM * self.data.size
+        return _NEAR_VACUUM * self.data_range.size
 
     def workspace(self, cut_at_zero: bool, near_vacuum: bool) -> Workspace:
         if self._latest is None or self._latest[0] != (cut_at_zero, near_vacuum):
@@ -135,12 +135,12 @@ class Plan:
         )
 
     def first_workspace(self) -> Workspace:
-        return self.workspace(self.cuts_at_zero, self.data.low <= self.vacuum)
+        return self.workspace(self.cuts_at_zero, self.data_range.low <= self.vacuum)
 
     def numbers(self, steps: int) -> Numbers:
         case = self.case
         cap = case.slope_cap[0] * self.dx ** case.slope_cap[1] if case.slope_cap else math.inf
-        scale = self.data.size or 1.0
+        scale = self.data_range.size or 1.0
         return Numbers(case.t_end / steps, case.theta, case.alpha, cap, scale, case.constants)
 
 

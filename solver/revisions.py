@@ -20,7 +20,7 @@ _SMALL_RUN = 1e8  # steps times cells
 def revision_of(plan: Plan, version: int, steps: float, seen: Range) -> str | None:
     """What has changed for a run of so many steps, NaN if it diverged, that spanned `seen`."""
     diverged = np.isnan(steps)
-    seen = plan.data if diverged else seen.joined(plan.data)
+    seen = plan.data_range if diverged else seen.joined(plan.data_range)
     changed = _since_version_1(plan, steps, seen) if version == 1 else None
     if changed:
         return changed
@@ -70,12 +70,12 @@ def _has_same_steps(plan: Plan, steps: float, seen: Range) -> bool:
 
     try:
         if np.isnan(steps):
-            return then(plan.data) == plan.steps
+            return then(plan.data_range) == plan.steps
         taken = int(steps)
         if taken == plan.steps:
             return rule.stable_steps(seen) <= max(taken, then(seen))
         return (
-            then(plan.data) == plan.steps
+            then(plan.data_range) == plan.steps
             and then(seen) == rule.stable_steps(seen)
             and rule.accurate_steps(taken, seen) == taken
             and not refitted_steps(plan, taken, seen)

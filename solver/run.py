@@ -34,7 +34,7 @@ def _settled(
 
     Starting again keeps the steps equal, and the α term consistent.
     """
-    numerics = plan.steps, plan.cuts_at_zero, plan.data.low <= plan.vacuum
+    numerics = plan.steps, plan.cuts_at_zero, plan.data_range.low <= plan.vacuum
     attempt = Attempt(plan, checkpoint, most_steps, *numerics)
     while True:
         try:
@@ -58,7 +58,7 @@ def refitted_steps(plan: Plan, steps: int, seen: Range) -> int | None:
     """Fewer steps, if a range that the solution never took has made Lax-Friedrichs diffusive."""
     if not plan.method.is_lax_friedrichs or steps <= 2 * plan.steps:
         return None
-    within = seen.joined(plan.data)
+    within = seen.joined(plan.data_range)
     try:
         needed = plan.rule.stable_steps(within)
         fewer = plan.rule.accurate_steps(math.ceil(1.1 * needed), within)

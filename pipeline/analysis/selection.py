@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.inputs import PARAMETERS, Scheme, parameter_name, values
+from nlsweep.solver.inputs import PARAMETERS, Scheme, parameter_name, readers
 
 from ..sweep.names import free_name
 from ..sweep.spelling import spelled
@@ -80,7 +80,7 @@ def _matches(name: str, labels: Any, typed: str) -> Any:
         return alike
     try:
         if labels.dtype.kind in "if":
-            return np.isclose(labels, values.number(typed), rtol=1e-9, atol=0)
+            return np.isclose(labels, readers.number(typed), rtol=1e-9, atol=0)
         return texts == spelled(PARAMETERS[name].read(typed))
     except (InputError, KeyError):
         return np.char.lower(texts) == typed.lower()

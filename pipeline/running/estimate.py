@@ -35,7 +35,7 @@ def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, float]:
             raise InputError(
                 *(f._replace(place=grid.describe(index)) for f in error.faults)
             ) from None
-        steps[kind], past[kind] = plan.steps, not plan.keeps_bound(plan.steps, plan.data)
+        steps[kind], past[kind] = plan.steps, not plan.keeps_bound(plan.steps, plan.data_range)
     solved = firsts(grid.runs(cases))
     return past[kinds], repeats * float(
         rough_seconds(grid, cases[solved], steps[kinds][solved]).sum()

@@ -13,7 +13,7 @@ import dask.config
 from distributed import Client
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.inputs import values
+from nlsweep.solver.inputs import readers
 
 from .attendance import AttendanceScheduler
 from .dask_settings import unless_configured
@@ -22,7 +22,7 @@ from .security import NO_SCHEDULER_PAGES, NO_WORKER_PAGES, cluster_security, wit
 from .signals import interrupts_blocked, termination_unwinding
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
-_QUEUE = values.choice([*_CLUSTERS, "local"])
+_QUEUE = readers.choice([*_CLUSTERS, "local"])
 _ANY_LOOPBACK_PORT = "127.0.0.1:0"
 
 
@@ -48,12 +48,12 @@ def _queue_and_jobs() -> tuple[str, int, int]:
     """The queue's name, and the least and most jobs."""
     try:
         name, jobs = _QUEUE(dask.config.get("nlsweep.queue")), dask.config.get("nlsweep.jobs", 1)
-        if not values.is_list(jobs):
+        if not readers.is_list(jobs):
             jobs = [jobs, jobs]
-        least, most = values.pair(jobs, "[least, most]")
-        most, least = values.whole(most, 1, 100_000), values.whole(least, 0, 100_000)
+        least, most = readers.pair(jobs, "[least, most]")
+        most, least = readers.whole(most, 1, 100_000), readers.whole(least, 0, 100_000)
         if least != most:
-            values.ordered(least, most)
+            readers.ordered(least, most)
     except InputError as error:
         raise InputError(*error.under("nlsweep.queue or nlsweep.jobs")) from None
     return name, least, most

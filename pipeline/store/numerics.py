@@ -9,7 +9,7 @@ import numpy as np
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.execution import COMPARABLE_VERSIONS, Plan, Range, judged_anew, revision_of
-from nlsweep.solver.inputs import Absent, Case, values
+from nlsweep.solver.inputs import Absent, Case, readers
 
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
@@ -46,7 +46,7 @@ def _revision(table: Table, sweep: Sweep, version: int) -> str | None:
 def _with_stand_ins(case: Case, seen: Range) -> Case:
     """For data that only an earlier sweep had. The step depends on little more than its range."""
     if isinstance(case.initial, Absent):
-        case = replace(case, initial=values.initial(np.nan_to_num(np.linspace(*seen, case.cells))))
+        case = replace(case, initial=readers.initial(np.nan_to_num(np.linspace(*seen, case.cells))))
     return replace(case, kernel="constant") if isinstance(case.kernel, Absent) else case
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from nlsweep.solver.errors import InputError, shown, suggest
-from nlsweep.solver.inputs import DEFAULTS, Function, Traceable, limits, setting_name, values
+from nlsweep.solver.inputs import DEFAULTS, Function, Traceable, limits, readers, setting_name
 
 from .grid import Axis
 from .spelling import Label, labels_for, read_value, spelled
 from .yaml_file import Document, Where
 
-_METHOD = values.choice(["sobol", "latin-hypercube"], lhs="latin-hypercube")
+_METHOD = readers.choice(["sobol", "latin-hypercube"], lhs="latin-hypercube")
 
 
 class Reader:
@@ -37,7 +37,7 @@ class Reader:
         self.document.refuse(where, key, text)
 
     def value(self, where: Where, name: str, raw: Any) -> Any:
-        if name == "initial" and values.is_table_path(raw) and self.document.path:
+        if name == "initial" and readers.is_table_path(raw) and self.document.path:
             raw = self.document.path.parent / str(raw).strip()
         if name == "scheme" and isinstance(raw, str):
             raw = self.schemes.get(raw.strip(), raw)
@@ -45,7 +45,7 @@ class Reader:
         if (name, id(raw)) in self._functions:
             return self._functions[name, id(raw)]
         if name == "dx":
-            return self.attempt(where, name, lambda: values.positive(raw))
+            return self.attempt(where, name, lambda: readers.positive(raw))
         value = self.attempt(where, name, lambda: read_value(name, raw))
         if isinstance(value, Function) or (isinstance(raw, Traceable) and value):
             self._functions[name, id(raw)] = value
@@ -73,10 +73,10 @@ class Reader:
         labels: list[Label] | None = None
         if isinstance(raw, Mapping):
             typed = raw
-            raw = self.attempt(where, name, lambda: values.spaced(typed, limits.AXIS_VALUES) or ())
+            raw = self.attempt(where, name, lambda: readers.spaced(typed, limits.AXIS_VALUES) or ())
             if raw == ():
                 labels, raw = list(map(str, typed)), list(typed.values())
-        listed = raw if values.is_list(raw) else [] if raw is None else [raw]
+        listed = raw if readers.is_list(raw) else [] if raw is None else [raw]
         if not 0 < len(listed) <= limits.AXIS_VALUES:
             if name not in self.unread:
                 most = f"1 to {limits.AXIS_VALUES:,} values"
@@ -86,7 +86,7 @@ class Reader:
         for index, item in enumerate(listed):
             at = (*where, str(labels[index]) if labels else index)
             try:
-                values.check_commas(None if labels else item)
+                readers.check_commas(None if labels else item)
                 column.append(self.value(at, name, item))
             except InputError as error:
                 self.refuse(at, name, error)
@@ -150,13 +150,14 @@ class Reader:
             if key not in given:
                 self.refuse(where, key, f"unknown key; {suggest(key, given)}")
             given[key] = value
-        readers: dict[str, Callable[[Any], Any]] = {
+        reader_of: dict[str, Callable[[Any], Any]] = {
             "method": _METHOD,
-            "count": lambda count: values.whole(count, 1, limits.AXIS_VALUES),
-            "seed": lambda seed: values.whole(seed, 0, 2**53),
+            "count": lambda count: readers.whole(count, 1, limits.AXIS_VALUES),
+            "seed": lambda seed: readers.whole(seed, 0, 2**53),
         }
         method, count, seed = (
-            self.attempt(("sample", key), key, partial(readers[key], given[key])) for key in readers
+            self.attempt(("sample", key), key, partial(reader_of[key], given[key]))
+            for key in reader_of
         )
         ranges = self.entries(("sample", "ranges"), given["ranges"])
         if not ranges:
@@ -182,9 +183,9 @@ def _unit_samples(method: str, dimensions: int, count: int, seed: int) -> Any:
 
 def _scaled(name: str, span: Any, share: Any) -> list[float]:
     logarithmic = isinstance(span, Mapping) and list(span) == ["log"]
-    low, high = values.interval(span["log"] if logarithmic else span)
+    low, high = readers.interval(span["log"] if logarithmic else span)
     if logarithmic:
-        numbers = values.positive(low) * (high / low) ** share
+        numbers = readers.positive(low) * (high / low) ** share
     else:
         numbers = low + (high - low) * share
     # Rounded, so that another machine's last bit does not give a sample a new meaning.

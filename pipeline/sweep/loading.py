@@ -20,8 +20,8 @@ from nlsweep.solver.inputs import (
     Traceable,
     limits,
     missing,
+    readers,
     unknown_names,
-    values,
 )
 
 from ..bundled import find_sweep
@@ -34,7 +34,7 @@ from .sweep import Sweep, reference_settings
 from .yaml_file import Document, Where, read_yaml
 
 _SECTIONS = "name fixed sweep zip cases sample exclude reference repeats profiles".split()
-_SWITCH = values.choice(["true", "false"], yes="true", on="true", no="false", off="false")
+_SWITCH = readers.choice(["true", "false"], yes="true", on="true", no="false", off="false")
 
 
 def load_sweep(
@@ -96,7 +96,7 @@ def _read(reader: Reader) -> Sweep:
         reference=reference_settings(grid, own) if own and "cells" in own else None,
         exact=exact,
         repeats=reader.attempt(
-            ("repeats",), "repeats", lambda: values.whole(repeats, 1, limits.REPEATS)
+            ("repeats",), "repeats", lambda: readers.whole(repeats, 1, limits.REPEATS)
         ),
         profiles=reader.attempt(("profiles",), "profiles", lambda: _SWITCH(profiles)) == "true",
     )
@@ -122,7 +122,7 @@ def _reference(reader: Reader, raw: Any) -> tuple[dict[str, Any] | None, Express
         return reader.settings(("reference",), raw), None
     if len(raw) > 1:
         reader.refuse(("reference",), "exact", "an exact solution takes no other key; drop them")
-    read = values.formula("x", "t")
+    read = readers.formula("x", "t")
     return None, reader.attempt(("reference", "exact"), "exact", lambda: read(raw["exact"]))
 
 
@@ -181,12 +181,12 @@ def _check_names(
         for value in dict.fromkeys(grid.column(name))
     ]
     given += [(own_places[n], n, v) for n, v in (own or {}).items() if n in PARAMETERS]
-    used = values.names_in((exact, *(value for _, _, value in given)))
+    used = readers.names_in((exact, *(value for _, _, value in given)))
     for where, name, value in given:
         own_too = own_places.keys() - {*PARAMETERS, "dx"} if where[:1] == ("reference",) else set()
         for fault in unknown_names(name, value, constants | own_too):
             reader.refuse(where, name, fault.text)
-    for word in sorted(values.names_in(exact) - constants - {"x", "t"}):
+    for word in sorted(readers.names_in(exact) - constants - {"x", "t"}):
         reader.refuse(("reference", "exact"), "exact", f"unknown name '{word}'; use x and t")
     for name, where in [*reader.places.items(), *own_places.items()]:
         if name in PARAMETERS or name == "dx":
@@ -199,7 +199,7 @@ def _check_names(
         elif name in RESERVED and name in grid.swept:
             reader.refuse(where, name, "a store uses this name itself; rename the constant")
         else:
-            reader.attempt(where, name, partial(values.constant_name, name))
+            reader.attempt(where, name, partial(readers.constant_name, name))
 
 
 def _cells(reader: Reader, where: Where, sizes: list[float], domains: list[Any]) -> list[int]:
@@ -208,7 +208,7 @@ def _cells(reader: Reader, where: Where, sizes: list[float], domains: list[Any])
         if cells < limits.CELLS and abs(cells - round(cells)) > 1e-9 * cells:
             nearest = f"{right - left:g}/{max(1, round(cells))}"
             raise InputError(f"{dx:g} does not divide [{left:g}, {right:g}]; try {nearest}")
-        return values.cell_count(round(min(cells, 1e18)))
+        return readers.cell_count(round(min(cells, 1e18)))
 
     if reader.unread & {"dx", "domain"}:
         reader.unread.add("cells")
@@ -271,14 +271,14 @@ def _matching(grid: Grid, name: str, typed: Any) -> Mask:
     def positions(item: Any) -> list[int]:
         found = [i for i, label in enumerate(labels) if label == str(item)]
         if not found and name in axis.columns:
-            values.check_commas(item)
+            readers.check_commas(item)
             probe = Reader(Document(None))
             value = probe.value((), name, item)
             found = [i for i, v in enumerate(axis.columns[name]) if v == value and not probe.unread]
         return found
 
     wanted = positions(typed)
-    for item in [] if wanted else typed if values.is_list(typed) else [typed]:
+    for item in [] if wanted else typed if readers.is_list(typed) else [typed]:
         if not positions(item):
             raise InputError(f"{name} has no label {item!r}; {suggest(item, labels)}")
         wanted += positions(item)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, Scheme, values
+from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, Scheme, readers
 
 Label = int | float | str
 
@@ -11,7 +11,7 @@ def read_value(name: str, raw: Any) -> Any:
     """A parameter's or a constant's value. A constant typed as an integer stays one."""
     if name in PARAMETERS:
         return PARAMETERS[name].read(raw)
-    number = values.number(raw)
+    number = readers.number(raw)
     return int(number) if hasattr(raw, "__index__") and abs(number) < 2**53 else number
 
 
@@ -24,7 +24,7 @@ def to_json(value: Any) -> Any:
         known_by = {"kind": value.kind, "name": value.name, "digest": value.digest}
         closely = {"fingerprint": value.fingerprint._asdict()} if value.fingerprint else {}
         return {**known_by, "names": sorted(value.names), **closely}
-    if isinstance(value, values.Inflow):
+    if isinstance(value, readers.Inflow):
         return {"inflow": value.density.text}
     return [to_json(part) for part in value] if isinstance(value, tuple) else value
 
@@ -43,7 +43,7 @@ def spelled(value: Any) -> str:
         return value.text
     if isinstance(value, Data):
         return value.name
-    if isinstance(value, values.Inflow):
+    if isinstance(value, readers.Inflow):
         return f"inflow {value.density.text}"
     if isinstance(value, tuple):
         if len(value) == 2 and isinstance(value[0], str) and value[0] == value[1]:

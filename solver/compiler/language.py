@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .. import limits
 from ..errors import InputError, shown
-from ..problem import values
+from ..problem import readers
 from ..problem.parameters import PARAMETERS
 from .graph import Graph
 from .symbol import Symbol, Value, apply, lifted
@@ -87,7 +87,7 @@ class _Constants:
         self._graph = graph
 
     def __getitem__(self, typed: str) -> Symbol:
-        name = values.constant_name(typed)
+        name = readers.constant_name(typed)
         if name in (*PARAMETERS, "dx"):
             raise InputError(f"'{name}' is a parameter of nlsweep; give the constant another name")
         return apply(self._graph, "constant", (), name)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import Fault, InputError, shown, suggest
-from ..problem import numerics, values
+from ..problem import numerics, readers
 from ..problem.numerics import Node, Scheme, Traceable
 from .graph import Graph, needed_for
 from .language import Axis, Step
@@ -49,13 +49,13 @@ class SchemeFunction(Traceable):
 
     def _declarations(self) -> tuple[int, float, str]:
         order, courant, flux = self._declared
-        readers: dict[str, Callable[[], Any]] = {
-            "order": lambda: values.whole(order, 1, 20),
-            "courant": lambda: values.positive(courant),
-            "numerical_flux": lambda: values.choice(numerics.FLUX_NAMES)(flux),
+        declarations: dict[str, Callable[[], Any]] = {
+            "order": lambda: readers.whole(order, 1, 20),
+            "courant": lambda: readers.positive(courant),
+            "numerical_flux": lambda: readers.choice(numerics.FLUX_NAMES)(flux),
         }
         declared: list[Any] = []
-        for name, read in readers.items():
+        for name, read in declarations.items():
             try:
                 declared.append(read())
             except InputError as error:

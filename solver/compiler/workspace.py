@@ -16,7 +16,7 @@ from ..machine.records import LANES, WORD, Convolution, Memory, Run, aligned_zer
 from ..mesh import kernels
 from ..mesh.sources import CellSource
 from ..mesh.states import Range
-from ..problem.values import Constants
+from ..problem.readers import Constants
 from .emission import GHOSTS, START, STOP, SUM, Program, emit
 from .fusion import Schedule
 from .ghosts import ghost_table

@@ -8,7 +8,7 @@ import numpy as np
 from ..formulas import calculus, search, trees
 from ..formulas.trees import RHO, Array, Tree
 from ..problem.numerics import TypedFlux
-from ..problem.values import Constants
+from ..problem.readers import Constants
 from .sampling import centres
 from .sources import on_cells
 from .states import Range, Samples, Setting

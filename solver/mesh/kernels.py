@@ -14,10 +14,10 @@ from ..formulas.expression import Expression
 from ..formulas.quadrature import Integrand, cell_moments, finite
 from ..formulas.trees import Array
 from ..memo import small_results
-from ..problem import values
-from ..problem.data import Data
+from ..problem import readers
+from ..problem.non_formulas import Data
 from ..problem.parameters import Case, kernel_formula
-from ..problem.values import Constants
+from ..problem.readers import Constants
 from .polynomials import QUARTIC_FROM_AVERAGES
 from .sampling import integrand
 
@@ -78,7 +78,7 @@ def kernel_of(case: Case) -> Kernel | None:
     if case.kernel == "local":
         return None
     shape = kernel_formula(case.kernel)
-    sizing = values.names_in(case.support) if case.constants else frozenset()
+    sizing = readers.names_in(case.support) if case.constants else frozenset()
     return Kernel(shape, support_of(case), case.constants_in(shape), case.normalize_kernel, sizing)
 
 
@@ -86,10 +86,10 @@ def support_of(case: Case) -> tuple[float, float]:
     if case.support is None:
         raise InputError(Fault("support", "missing; give [a, b], or use kernel: local"))
     try:
-        a, b = (values.resolve(end, case.constants) for end in case.support)
+        a, b = (readers.resolve(end, case.constants) for end in case.support)
         if not math.isfinite(b - a):
             raise InputError(f"[{a:g}, {b:g}] is not finite; mend it or its constants")
-        values.ordered(a, b)
+        readers.ordered(a, b)
         if max(-a, b) / case.dx > limits.KERNEL_REACH_CELLS:
             raise InputError(
                 f"[{a:g}, {b:g}] reaches past the limit of {limits.KERNEL_REACH_CELLS:,} cells; "

@@ -14,7 +14,7 @@ _LATER_SIZES = np.r_[0, np.geomspace(1e-3, 1e6, 28)]  # of a density, over that 
 
 
 class Outlook(NamedTuple):
-    data: Range  # of the initial data and the inflows
+    data_range: Range  # of the initial data and the inflows
     empty_flux: bool  # f(0, A) = 0
     stays_positive: bool  # while A keeps its first range
     for_any_A: bool  # nothing drains an empty cell, however far A strays

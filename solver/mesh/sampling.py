@@ -11,9 +11,9 @@ from ..formulas.expression import Expression
 from ..formulas.quadrature import Integrand, cell_moments, finite
 from ..formulas.trees import Array
 from ..memo import small_results
-from ..problem.data import CellAverages, Data, Function, Table
+from ..problem.non_formulas import CellAverages, Data, Function, Table
 from ..problem.parameters import Case
-from ..problem.values import Constants
+from ..problem.readers import Constants
 from .states import Range
 
 # A narrow feature is found only if a node falls on it, so coarse cells are cut up first.

@@ -10,7 +10,7 @@ from ..formulas import search, trees
 from ..formulas.intervals import Interval
 from ..formulas.trees import Array, Tree
 from ..problem.model import Model
-from ..problem.values import Constants
+from ..problem.readers import Constants
 
 _MARGIN = 0.02  # of the range: room to grow before the speeds are looked at again
 # Even samples can all fall on the zeros of a periodic formula. Irrational strides cannot.

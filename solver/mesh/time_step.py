@@ -27,7 +27,7 @@ class Breach(NamedTuple):
 class StepRule(NamedTuple):
     setting: Setting
     initial: Array
-    data: Range  # of the initial data and the inflows
+    data_range: Range  # of the initial data and the inflows
     dx: float
     bound: Bound
     upwind_bound: Bound
@@ -66,7 +66,7 @@ class StepRule(NamedTuple):
         """With room to grow: half the way to a pole at vacuum, once the solution goes there."""
         low, high = within.padded()
         if self.setting.model.floored and within.low > 0:
-            share = 0.5 if within.low < _NEARLY * self.data.low else _NEARLY
+            share = 0.5 if within.low < _NEARLY * self.data_range.low else _NEARLY
             low = max(low, share * within.low)
         return Range(low, high)
 
@@ -87,7 +87,7 @@ class StepRule(NamedTuple):
         # Steps that are enough stay as they are. Once they must change, they may as well be good.
         if any(
             forcing.unresolved(signals, n, self.stage_times)
-            for n in (steps, self.stable_steps(self.data))
+            for n in (steps, self.stable_steps(self.data_range))
         ):
             steps = forcing.resolving_steps(signals, steps, self.stage_times)
         for _ in range(4):
@@ -117,18 +117,22 @@ class StepRule(NamedTuple):
         rate = padded_speeds(setting, within)[0].reaction + sum(paces)
         if not reaction.may_err(setting.t_end, rate, steps, self.order, negligible):
             return 0.0
-        start = reaction.start_of(setting, self.initial, self.data)
+        start = reaction.start_of(setting, self.initial, self.data_range)
         return reaction.error(setting, start, steps, self.order, times)
 
     def unresolved(self, steps: int, seen: Range, times: tuple[float, ...]) -> list[str]:
         """The names of the formulas that change faster than so many steps can follow."""
         if not self._is_forced:
             return []
-        within = seen.joined(self.data)
+        within = seen.joined(self.data_range)
         found = forcing.unresolved(self._signals(within), steps, self.stage_times)
         if not found and self.setting.model.source != ZERO:
-            gross = max(_GROSS_ERROR, 4 * self._allowed_error(self.data))
-            return ["source"] if self._source_error(steps, self.data, gross, times) > gross else []
+            gross = max(_GROSS_ERROR, 4 * self._allowed_error(self.data_range))
+            return (
+                ["source"]
+                if self._source_error(steps, self.data_range, gross, times) > gross
+                else []
+            )
         return found
 
     def breach(self, steps: int, seen: Range) -> Breach | None:
@@ -139,8 +143,8 @@ class StepRule(NamedTuple):
         """A stage can reach a switch of the source and be thrown back, which no step then shows."""
         if self.setting.model.source == ZERO:
             return None
-        room, dt = padded_speeds(self.setting, self.data)[1], self.setting.t_end / steps
-        within = self.data if room.holds(seen) else seen.joined(self.data)
+        room, dt = padded_speeds(self.setting, self.data_range)[1], self.setting.t_end / steps
+        within = self.data_range if room.holds(seen) else seen.joined(self.data_range)
         rate = reaction_at_stages(self.setting, within, dt)
         return (
             Breach(dt / self.dx, 1 / (rate * self.dx), True)
@@ -150,10 +154,10 @@ class StepRule(NamedTuple):
 
     def _breach_at_steps(self, steps: int, seen: Range) -> Breach | None:
         # The first answer is shared by many cases, and mostly settles it.
-        speeds, room = padded_speeds(self.setting, self.data)
+        speeds, room = padded_speeds(self.setting, self.data_range)
         if room.holds(seen) and self._is_stable(steps, speeds):
             return None
-        within = seen.joined(self.data)
+        within = seen.joined(self.data_range)
         speeds = speeds_over(self.setting, within, within)
         if self._is_stable(steps, speeds):
             return None

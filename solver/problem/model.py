@@ -8,7 +8,7 @@ from ..formulas import calculus, trees
 from ..formulas.expression import Expression
 from ..formulas.trees import RHO, ZERO, Tree
 from .parameters import Case
-from .values import Inflow, Side, names_in
+from .readers import Inflow, Side, names_in
 
 _HAIR = trees.number(1e-100)  # its cube has a reciprocal
 

@@ -13,17 +13,17 @@ from ..errors import InputError, shown
 from ..formulas import trees
 from ..formulas.expression import Expression, parse
 from ..text import plain
-from . import values
-from .data import Data
+from . import readers
+from .non_formulas import Data
 
 # solver/schemes has the formulas behind each name.
 SCHEME_NAMES = ("fo", "mh", "rk2", "weno5")
 LIMITER_NAMES = ("minmod", "mc", "van-leer", "superbee")
 FLUX_NAMES = ("lax-friedrichs", "rusanov", "godunov")
 
-_scheme_name = values.choice(SCHEME_NAMES, musclhancock="mh", firstorder="fo")
-_limiter_name = values.choice(LIMITER_NAMES)
-_flux_name = values.choice(["auto", *FLUX_NAMES], lf="lax-friedrichs", lxf="lax-friedrichs")
+_scheme_name = readers.choice(SCHEME_NAMES, musclhancock="mh", firstorder="fo")
+_limiter_name = readers.choice(LIMITER_NAMES)
+_flux_name = readers.choice(["auto", *FLUX_NAMES], lf="lax-friedrichs", lxf="lax-friedrichs")
 _WORD = re.compile(r"[A-Za-z][\w -]*")
 
 
@@ -189,7 +189,7 @@ class TypedFlux(Typed):
 def limiter(raw: Any) -> str | TypedLimiter:
     if callable(raw):
         raise InputError("a limiter is a name or an expression in r; write it as text")
-    text = values.expression(raw).text if not isinstance(raw, str) else plain(raw)
+    text = readers.expression(raw).text if not isinstance(raw, str) else plain(raw)
     if _WORD.fullmatch(text) and "r" not in re.split("[ -]+", text):
         return _limiter_name(raw)
     return TypedLimiter.read(text)

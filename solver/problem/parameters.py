@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from ..errors import Fault, InputError, suggest
 from ..formulas.expression import Expression, parse
 from ..text import plain
-from . import numerics, values
-from .data import CellAverages, Data
+from . import numerics, readers
+from .non_formulas import CellAverages, Data
 from .numerics import Scheme, TypedFlux, TypedLimiter
-from .values import Constants, Side, choice, formula, optional
+from .readers import Constants, Side, choice, formula, optional
 
 
 class Parameter(NamedTuple):
@@ -33,7 +33,7 @@ def _numerics(read: Callable[[Any], Any], default: Any = MISSING) -> Any:
 
 
 def _auto_or_positive(raw: Any) -> float | str:
-    return "auto" if values.is_word(raw, "auto") else values.positive(raw)
+    return "auto" if readers.is_word(raw, "auto") else readers.positive(raw)
 
 
 @dataclass(slots=True)
@@ -41,31 +41,31 @@ class Case:
     """The canonical values for one run."""
 
     flux: Expression = _formula("rho A x t")
-    kernel: Expression | Data | str = _problem(values.kernel, variables="x a b")
+    kernel: Expression | Data | str = _problem(readers.kernel, variables="x a b")
     support: tuple[float | Expression, float | Expression] | None = _problem(
-        optional(values.support), None
+        optional(readers.support), None
     )
-    normalize_kernel: str = _problem(values.switch_or_auto, "auto")
+    normalize_kernel: str = _problem(readers.switch_or_auto, "auto")
     convolved: Expression = _formula("rho", "rho")
     source: Expression | None = _problem(optional(formula("rho", "A", "x", "t")), None, "rho A x t")
-    initial: Expression | Data = _problem(values.initial, variables="x")
-    domain: tuple[float, float] = _problem(values.interval)
-    boundary: tuple[Side, Side] = _problem(values.boundary, variables="t")
-    t_end: float = _problem(values.positive)
-    constants: Constants = _problem(values.constants, None)
+    initial: Expression | Data = _problem(readers.initial, variables="x")
+    domain: tuple[float, float] = _problem(readers.interval)
+    boundary: tuple[Side, Side] = _problem(readers.boundary, variables="t")
+    t_end: float = _problem(readers.positive)
+    constants: Constants = _problem(readers.constants, None)
 
-    cells: int = _numerics(values.cell_count)
+    cells: int = _numerics(readers.cell_count)
     scheme: str | Scheme = _numerics(numerics.scheme, "mh")
     numerical_flux: str | TypedFlux = _numerics(numerics.numerical_flux, "auto")
     limiter: str | TypedLimiter = _numerics(numerics.limiter, "minmod")
-    theta: float = _numerics(values.not_negative, 0.5)
-    alpha: float = _numerics(values.not_negative, 0.16)
+    theta: float = _numerics(readers.not_negative, 0.5)
+    alpha: float = _numerics(readers.not_negative, 0.16)
     dt_ratio: float | str = _numerics(_auto_or_positive, "auto")
-    slope_cap: tuple[float, float] | None = _numerics(optional(values.slope_cap), None)
+    slope_cap: tuple[float, float] | None = _numerics(optional(readers.slope_cap), None)
     sampling: str = _numerics(choice(["average", "point"]), "average")
     kernel_weights: str = _numerics(choice(["auto", "point", "integral"]), "auto")
     convolution: str = _numerics(choice(["auto", "direct", "fft", "running"]), "auto")
-    times: tuple[float, ...] = _numerics(values.times, None)
+    times: tuple[float, ...] = _numerics(readers.times, None)
 
     @property
     def dx(self) -> float:
@@ -79,7 +79,7 @@ class Case:
         """The constants that `parts` use: caches are keyed on no others."""
         if not self.constants:
             return ()
-        used = values.names_in(parts)
+        used = readers.names_in(parts)
         return tuple(item for item in self.constants if item[0] in used)
 
 
@@ -127,9 +127,9 @@ def setting_name(typed: object, raw: Any) -> str:
     """`normalize` is short for normalize_kernel, unless it is given numbers, as a constant is."""
     name = parameter_name(typed)
     listed = (
-        list(raw.values()) if isinstance(raw, Mapping) else raw if values.is_list(raw) else [raw]
+        list(raw.values()) if isinstance(raw, Mapping) else raw if readers.is_list(raw) else [raw]
     )
-    is_switch = name.lower() == "normalize" and all(map(values.is_switch, listed))
+    is_switch = name.lower() == "normalize" and all(map(readers.is_switch, listed))
     return "normalize_kernel" if is_switch else name
 
 
@@ -163,17 +163,17 @@ def missing(name: str) -> Fault:
 
 def unknown_names(name: str, value: Any, constants: set[str]) -> list[Fault]:
     allowed = [*PARAMETERS[name].variables, *sorted(constants)]
-    hints = [*allowed, "pi", *([*values.NAMED_KERNELS, "local"] if name == "kernel" else [])]
+    hints = [*allowed, "pi", *([*readers.NAMED_KERNELS, "local"] if name == "kernel" else [])]
     hints += sorted(value.variables) if isinstance(value, numerics.Typed) else []
 
     def remedy(word: str) -> str:
-        if name in ("limiter", "numerical_flux") and word in (*PARAMETERS, *values.VARIABLES):
+        if name in ("limiter", "numerical_flux") and word in (*PARAMETERS, *readers.VARIABLES):
             return ", which has another meaning and cannot be a constant; rename it"
         return f" (define it under constants); {suggest(word, hints)}"
 
-    unknown = sorted(values.names_in(value) - set(allowed))
+    unknown = sorted(readers.names_in(value) - set(allowed))
     return [Fault(name, f"unknown name '{word}'{remedy(word)}") for word in unknown]
 
 
 def kernel_formula(kernel: Expression | Data | str) -> Expression | Data:
-    return parse(values.NAMED_KERNELS[kernel]) if isinstance(kernel, str) else kernel
+    return parse(readers.NAMED_KERNELS[kernel]) if isinstance(kernel, str) else kernel

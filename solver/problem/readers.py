@@ -17,7 +17,7 @@ from ..formulas import trees
 from ..formulas.expression import RESERVED, Expression, parse
 from ..formulas.tracing import trace
 from ..text import plain
-from .data import CellAverages, Data, Function, Table
+from .non_formulas import CellAverages, Data, Function, Table
 from .tables import SUFFIXES, read_table
 
 VARIABLES = frozenset({"rho", "A", "x", "t", "a", "b"})
