@@ -13,9 +13,10 @@ import numpy as np
 from zarr.storage import LocalStore
 
 from ..sweep.grid import Indices
+from ..sweep.names import free_name
 from .arrays import DAMAGE
-from .files import METADATA, WORK
-from .groups import StoredGroup, array_on
+from .files import DESCRIPTIONS, METADATA, SPARE_ROOT, WORK
+from .groups import StoredGroup, array_on, told
 from .store import Store
 
 # Attributes that a run may leave out on purpose, or that tell how the old files were encoded.
@@ -23,6 +24,7 @@ _NOT_THE_USERS = frozenset(
     "published store coordinates dtype _FillValue missing_value scale_factor add_offset".split()
 )
 _HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{32}\.partial")  # by Zarr, in a run that was killed
+_PART_OF_AN_ARRAY = re.compile(rf"c(\.\d+)*|zarr\.json|{_HALF_WRITTEN.pattern}")
 
 
 def _link_or_copy(source: str | Path, target: str | Path) -> None:
@@ -71,28 +73,77 @@ class Additions:
         self.old, self.new, self.same_results = old, new, same_results
         names = (f"kept-{number}" for number in itertools.count(1))  # no constant is named so
         self._aside = next(name for name in names if not os.path.lexists(old.path / name))
+        self._notices: list[str] = []
+        self._moved: list[str] = []
 
-    def carry_over(self) -> str | None:
+    def carry_over(self) -> list[str]:
         """Returns what the user must be told."""
-        successors, moved = {group.path: group for group in self.new.groups}, []
+        successors = {group.path: group for group in self.new.groups}
         for group in self.old.groups:
-            home, successor = self.old.path / group.path, successors.get(group.path)
-            if group.path.startswith(WORK) or not home.is_dir():
-                continue
-            if successor and self.same_results:
-                self._keep_attributes(group, successor)
-            for name in sorted(
-                {entry.name for entry in home.iterdir()} - _members(self.old, group)
-            ):
-                if not _HALF_WRITTEN.fullmatch(name) and not self._keep(group, successor, name):
-                    self._set_aside(group, name)
-                    moved.append(group.key(name))
-        if not moved:
-            return None
-        return (
-            f"what you added to {self.old.path} does not all fit its new contents; "
-            f"the group '{self._aside}' now holds, whole: {', '.join(moved)}"
-        )
+            if not group.path.startswith(WORK) and (self.old.path / group.path).is_dir():
+                self._carry_over_group(group, successors.get(group.path))
+        if self._moved:
+            self._notices.append(
+                f"what you added to {self.old.path} does not all fit its new contents; "
+                f"the group '{self._aside}' now holds, whole: {', '.join(self._moved)}"
+            )
+        return self._notices
+
+    def _carry_over_group(self, old: StoredGroup, new: StoredGroup | None) -> None:
+        if new and self.same_results:
+            self._keep_attributes(old, new)
+        found = {entry.name for entry in (self.old.path / old.path).iterdir()}
+        names = sorted(n for n in found - _members(self.old, old) if not _HALF_WRITTEN.fullmatch(n))
+        doubtful = self._in_unknown_order(old, names)
+        for name in names:
+            if unordered := sorted(doubtful & self._dimensions(old.key(name))):
+                last = (
+                    f"{n} = {told(old.saved_coordinates[n].ravel().tolist())}" for n in unordered
+                )
+                self._notices.append(
+                    f"the order of {old.key(name)} in {self.old.path} is unknown, since each write "
+                    f"replaces the labels (the last had {'; '.join(last)}); it is now in the group "
+                    f"'{self._aside}' without these labels, so assign those that it was saved with"
+                )
+                self._set_aside(old, name, doubtful)
+            elif not self._keep(old, new, name):
+                self._set_aside(old, name, doubtful)
+                self._moved.append(old.key(name))
+        for name in sorted(found & {*old.coordinates, *old.variables}):
+            self._keep_files_within(old.key(name))
+
+    def _dimensions(self, key: str) -> set[str]:
+        return set(self._metadata(key).get("dimension_names") or [])
+
+    def _in_unknown_order(self, group: StoredGroup, names: list[str]) -> set[str]:
+        """Dimensions whose labels were overwritten, and not surely by their one added variable."""
+        if group.saved_again:
+            return set()
+        used = [dimension for name in names for dimension in self._dimensions(group.key(name))]
+        return {name for name in group.relabelled if group.moved_in_place or used.count(name) > 1}
+
+    def _keep_files_within(self, array: str) -> None:
+        for entry in sorted((self.old.path / array).glob("*")):
+            if not _PART_OF_AN_ARRAY.fullmatch(entry.name):
+                home = self.new.path / array
+                if not home.is_dir():
+                    home = self.new.path / self._aside / array
+                    home.mkdir(parents=True, exist_ok=True)
+                    self._moved.append(f"{array}/{entry.name}")
+                _duplicate(entry, home / entry.name)
+
+    def _root_attributes(self) -> dict[str, Any]:
+        """What a user wrote over one of ours gets another name."""
+        root, spare = map(self.old.files.attributes_in, (METADATA, SPARE_ROOT))
+        attributes = self.old.files.attributes() or {}
+        for name in DESCRIPTIONS:
+            if name in root and name in spare and root[name] != spare[name]:
+                free = free_name(name, attributes.keys())
+                attributes[free] = root[name]
+                self._notices.append(
+                    f"nlsweep needs the attribute {name} of {self.old.path}; yours is now {free}"
+                )
+        return attributes
 
     def _metadata(self, key: str) -> dict[str, Any]:
         return self.old.files.read_json(f"{key}/{METADATA}".lstrip("/")) or {}
@@ -100,13 +151,11 @@ class Additions:
     def _keep_attributes(self, old: StoredGroup, new: StoredGroup) -> None:
         shared = {*old.coordinates, *old.variables} & {*new.coordinates, *new.variables}
         for key in (old.path, *map(old.key, shared)):
-            saved = (
-                self._metadata(key).get("attributes", {}) if key else self.old.files.attributes()
-            )
+            saved = self._metadata(key).get("attributes", {}) if key else self._root_attributes()
             file = self.new.path / key / METADATA
             metadata = json.loads(file.read_bytes())
-            if theirs := (saved or {}).keys() - metadata["attributes"].keys() - _NOT_THE_USERS:
-                metadata["attributes"] |= {name: (saved or {})[name] for name in sorted(theirs)}
+            if theirs := saved.keys() - metadata["attributes"].keys() - _NOT_THE_USERS:
+                metadata["attributes"] |= {name: saved[name] for name in sorted(theirs)}
                 file.write_text(json.dumps(metadata, indent=2))
 
     def _keep(self, old: StoredGroup, new: StoredGroup | None, name: str) -> bool:
@@ -154,17 +203,21 @@ class Additions:
             target.oindex[(places[0][slab], *places[1:])] = source[slab]
         return True
 
-    def _set_aside(self, old: StoredGroup, name: str) -> None:
-        """In a group of its own, with the labels that it had."""
+    def _set_aside(self, old: StoredGroup, name: str, doubtful: set[str]) -> None:
+        """In a group of its own, with the labels that it had, but for the `doubtful` ones."""
         path, metadata = f"{self._aside}/{old.path}".rstrip("/"), self._metadata(old.key(name))
         labels = [*(metadata.get("dimension_names") or [])]
         labels += str(metadata.get("attributes", {}).get("coordinates", "")).split()
+        labels = [n for n in labels if not doubtful & {n, *self._dimensions(old.key(n))}]
         for parent in Path(path).parents[:-1]:
             StoredGroup(self.new.files, parent.as_posix()).create()
-        lost = old.coordinates.keys() & set(labels) - old.saved_coordinates.keys()
-        StoredGroup(
-            self.new.files, path, {label: old.coordinates[label] for label in lost}
-        ).create()
+        saved = old.saved_coordinates
+        without_files = {
+            label: (dimensions, saved.get(label, expected))
+            for label, (dimensions, expected) in old.coordinates.items()
+            if label in labels and not (label in saved and self._metadata(old.key(label)))
+        }
+        StoredGroup(self.new.files, path, without_files).create()
         for member in filter(None, (name, *labels)):
             target = self.new.path / path / member
             is_array = self._metadata(old.key(member)).get("node_type") == "array"

@@ -8,10 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from .files import INVENTORY, WORK, Files
+from .files import INVENTORY, PARTIAL, Files
 from .lock import confirm_held
 
-PARTIAL = f"{WORK}/partial"
 _SYNCS_AT_ONCE = 8  # a journal commits those that wait together
 
 

@@ -10,6 +10,9 @@ from typing import Any
 
 from nlsweep.solver.errors import InputError
 
+from ..sweep.sweep import Sweep
+from .arrays import DAMAGE
+
 StorePath = str | os.PathLike[str]
 
 FORMAT_VERSION = 2
@@ -17,6 +20,10 @@ WORK = ".nlsweep"
 METADATA = "zarr.json"
 SPARE_ROOT = f"{WORK}/root.json"
 INVENTORY = f"{WORK}/inventory.json"
+# Exists from a flush's first write until the inventory is up to date, and so after a kill too.
+PARTIAL = f"{WORK}/partial"
+# The root's attributes that a user may well write too, meaning something else.
+DESCRIPTIONS = ("name", "notes", "versions", "errors_from")
 # The last is from an archive, under an older fsspec.
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError)
 _CHECKSUM_BYTES = 4  # the CRC32C that ends each chunk
@@ -28,17 +35,28 @@ def is_url(store: StorePath) -> bool:
 
 
 def writable_path(store: StorePath) -> Path:
+    path = Path(store).expanduser()
+    protocol, _, rest = path.as_posix().partition(":/")
+    if not is_url(store) and len(protocol) > 1 and rest and not Path(f"{protocol}:").exists():
+        store = f"{protocol}://{rest}"  # Path drops one of a URL's two slashes
     if is_url(store):
         raise InputError(
             f"cannot write to the URL {store}: a run needs a file system's locks and renames; "
             "write to a folder, and copy the finished store there whole, as with "
             f"`rclone copy`, or fsspec's put(FOLDER, {store!r}, recursive=True)"
         )
-    return Path(store).expanduser()
+    return path
 
 
 def checksum(chunk: bytes) -> str:
     return chunk[-_CHECKSUM_BYTES:].hex()
+
+
+def _describes_a_sweep(text: Any) -> bool:
+    with contextlib.suppress(*DAMAGE, InputError, AttributeError, IndexError):
+        Sweep.from_json(json.loads(text))
+        return True
+    return False
 
 
 class Files:
@@ -93,24 +111,40 @@ class Files:
             return FsspecStore.from_url(self.url, read_only=True, allowed_exceptions=_ABSENT)
         return LocalStore(self.folder, read_only=True)
 
+    def attributes_in(self, key: str) -> dict[str, Any]:
+        attributes = (self.read_json(key) or {}).get("attributes")
+        return attributes if isinstance(attributes, dict) else {}
+
     def attributes(self) -> dict[str, Any] | None:
-        """Those of the store's root, or of their spare copy. None if there is no store."""
-        for key in (METADATA, SPARE_ROOT, ".zattrs"):
-            document = self.read_json(key) or {}
-            attributes = document if key == ".zattrs" else document.get("attributes")
-            if isinstance(attributes, dict) and attributes.keys() >= {"sweep", "format_version"}:
-                if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
-                    raise InputError(
-                        f"{self.name} has format version {attributes['format_version']}, and this "
-                        f"nlsweep reads up to version {FORMAT_VERSION}; upgrade nlsweep"
-                    )
-                return attributes
-        return None
+        """Those of the store's root, made whole by their spare copy. None if there is no store."""
+        root = self.attributes_in(METADATA) or self.read_json(".zattrs") or {}
+        spare = self.attributes_in(SPARE_ROOT)
+        if "sweep" in root:  # otherwise they were wiped, and not deleted one by one
+            own = (*DESCRIPTIONS, "sweep", "format_version", "numerics_version", "variable_names")
+            spare = {name: spare[name] for name in own if name in spare}
+        attributes = spare | root | {name: spare[name] for name in DESCRIPTIONS if name in spare}
+        if not attributes.keys() >= {"sweep", "format_version"}:
+            return None
+        if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"{self.name} has format version {attributes['format_version']}, and this "
+                f"nlsweep reads up to version {FORMAT_VERSION}; upgrade nlsweep"
+            )
+        sweep = attributes["sweep"]
+        if spare.get("sweep", sweep) != sweep and not _describes_a_sweep(sweep):
+            attributes["sweep"] = spare["sweep"]
+        return attributes
 
     def load_inventory(self) -> None:
         """Before any chunk is read, so that a writer at work has put each listed one in place."""
         self.saved_inventory = self.read_json(INVENTORY)
         self.inventory = dict(self.saved_inventory or {})
+
+    def inventory_is_current(self) -> bool:
+        """False if there is none, or a run has written chunks that it may not list."""
+        if self.saved_inventory is None or (not self.url and (self.folder / PARTIAL).exists()):
+            return False
+        return self.read_json(INVENTORY) == self.saved_inventory
 
     def ends_as_listed(self, key: str) -> bool:
         """Whether a chunk is there and not cut short. In a folder, only its end is read."""

@@ -13,8 +13,8 @@ from typing import Any
 from nlsweep.solver.errors import InputError
 
 from . import lock
-from .disk import PARTIAL, sync, sync_tree
-from .files import METADATA, SPARE_ROOT, WORK, Files
+from .disk import sync, sync_tree
+from .files import METADATA, PARTIAL, SPARE_ROOT, WORK, Files
 
 WAITING = f"{WORK}/waiting"
 
@@ -92,8 +92,9 @@ def _move_into_place(path: Path) -> None:
         for entry in list(moving.iterdir()):
             if entry.name not in (METADATA, WORK):
                 _move(entry, path / entry.name)
+        shutil.rmtree(path / PARTIAL, ignore_errors=True)
         sync(path, work)
         _move(moving / METADATA, path / METADATA)
         sync(path, moving)
-    for leftover in (moving, old, path / PARTIAL):
+    for leftover in (moving, old):
         shutil.rmtree(leftover, ignore_errors=True)

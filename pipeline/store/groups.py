@@ -6,6 +6,7 @@ Whatever their order in the files, they are read in the sweep's, by their labels
 import contextlib
 import warnings
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ class OtherCasesError(InputError):
     """A group was saved again, and no longer holds just the cases of its sweep."""
 
 
+def told(labels: list[Any]) -> str:
+    more = ", ..." * (len(labels) > _MOST_LABELS_TOLD)
+    return ", ".join(map(spelled, labels[:_MOST_LABELS_TOLD])) + more
+
+
 def _alike(found: NDArray[Any], expected: NDArray[Any], name: str = "") -> bool:
     if found.shape != expected.shape or (found.dtype.kind == "O") != (expected.dtype.kind == "O"):
         return False
@@ -66,6 +72,7 @@ class StoredGroup:
             for name, coordinate in self.coordinates.items()
         }
         self.damaged = False
+        self.moved_in_place = False  # whether a variable was found to have moved with its labels
 
     def key(self, name: str) -> str:
         return f"{self.path}/{name}" if self.path else name
@@ -87,12 +94,30 @@ class StoredGroup:
             "read, so run the sweep on the store that it came from, or on a new one with -o"
         )
 
+    def overwritten_labels(self, name: str) -> InputError:
+        return InputError(
+            f"the labels of {self.key(name)} in {self.files.name} were overwritten, as by "
+            'to_zarr(mode="a"), and nothing shows which numbers belong to which; repeat that write '
+            f"with {name} as {told(self.coordinates[name][1].tolist())}, or run with --overwrite"
+        )
+
+    def _inherited(self, name: str) -> NDArray[Any] | None:
+        """A DataTree saves labels only in the highest group that has them."""
+        if self.files.read(self.key(f"{name}/c/0")) is None and self.saved_again:
+            for parent in PurePosixPath(self.path).parents:
+                above = StoredGroup(self.files, "/".join(parent.parts), self.coordinates)
+                if self.files.has_node(above.key(name)):
+                    return above._coordinate_arrays[name].as_saved()
+        return None
+
     @cached_property
     def saved_coordinates(self) -> dict[str, NDArray[Any]]:
         """As they are in the files, without those that are lost."""
         saved = {}
         for name, array in self._coordinate_arrays.items():
-            found, expected = array.as_saved(), self.coordinates[name][1]
+            dimensions, expected = self.coordinates[name]
+            may_inherit = dimensions == [name] and not array.metadata
+            found = self._inherited(name) if may_inherit else array.as_saved()
             if found is not None and (is_filled(found).any() or not is_filled(expected).any()):
                 saved[name] = found
         return saved
@@ -105,21 +130,29 @@ class StoredGroup:
             ("has gained", [label for label in saved if label not in known]),
             ("repeats", [label for at, label in enumerate(saved) if places[label] != at]),
         ):
+            if labels and not self.saved_again:
+                raise self.overwritten_labels(name)
             if labels:
-                listed = ", ".join(map(spelled, labels[:_MOST_LABELS_TOLD]))
-                more = ", ..." * (len(labels) > _MOST_LABELS_TOLD)
-                raise self.refusal(f"{self.key(name)} {fault} {listed}{more}")
+                raise self.refusal(f"{self.key(name)} {fault} {told(labels)}")
         return np.array([places[label] for label in wanted])
+
+    @cached_property
+    def relabelled(self) -> list[str]:
+        """The dimensions whose labels in the files differ from the sweep's, if only in order."""
+        return [
+            name
+            for name, (dimensions, expected) in self.coordinates.items()
+            if dimensions == [name]
+            and name in self.saved_coordinates
+            and not _alike(self.saved_coordinates[name], expected, name)
+        ]
 
     @cached_property
     def orders(self) -> dict[str, Indices]:
         """Where the sweep's labels stand in the files, along dimensions where that differs."""
         return {
-            name: self._order(name, self.saved_coordinates[name], expected)
-            for name, (dimensions, expected) in self.coordinates.items()
-            if dimensions == [name]
-            and name in self.saved_coordinates
-            and not _alike(self.saved_coordinates[name], expected, name)
+            name: self._order(name, self.saved_coordinates[name], self.coordinates[name][1])
+            for name in self.relabelled
         }
 
     @property
@@ -153,19 +186,31 @@ class StoredArray:
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
-        """Empty if it is lost."""
-        return self.files.read_json(f"{self.path}/{METADATA}") or {}
+        """Empty if it is lost or damaged."""
+        metadata = self.files.read_json(f"{self.path}/{METADATA}") or {}
+        with contextlib.suppress(*DAMAGE, AttributeError):
+            if self._fits_layout(metadata) or self._is_another_programs(metadata):
+                return metadata
+        return {}
+
+    def _fits_layout(self, metadata: dict[str, Any]) -> bool:
+        return (
+            metadata.get("chunk_key_encoding") == CHUNK_KEYS
+            and (metadata.get("dimension_names") or []) == self.layout.dimensions
+            and metadata.get("shape") == list(self.layout.shape)
+            and saved_chunks(metadata) == self.layout.chunks
+        )
+
+    def _is_another_programs(self, metadata: dict[str, Any]) -> bool:
+        """In place, xarray can lengthen an array, but cannot rename its dimensions."""
+        saved = array_on(MemoryStore(), "", metadata).metadata
+        same_dimensions = sorted(saved.dimension_names or []) == sorted(self.layout.dimensions)
+        return same_dimensions or metadata["chunk_key_encoding"] != CHUNK_KEYS
 
     @cached_property
     def is_native(self) -> bool:
         """Whether it has the layout and the chunks' keys that a run writes."""
-        layout, metadata = self.layout, self.metadata
-        return (
-            metadata.get("chunk_key_encoding") == CHUNK_KEYS
-            and (metadata.get("dimension_names") or []) == layout.dimensions
-            and metadata.get("shape") == list(layout.shape)
-            and saved_chunks(metadata) == layout.chunks
-        )
+        return self._fits_layout(self.metadata)
 
     @cached_property
     def _coder(self) -> Any:
@@ -184,18 +229,27 @@ class StoredArray:
     def chunk_key(self, region: Region) -> str:
         return f"{self.path}/{self._chunk_name(region)}"
 
-    def _list(self, region: Region, chunk: bytes, block: NDArray[Any]) -> None:
+    def _encoded(self, region: Region, block: NDArray[Any]) -> bytes:
+        self._coder[region] = block
+        return bytes(self._coded.pop(self._chunk_name(region)).to_bytes())
+
+    def _entry(self, chunk: bytes, block: NDArray[Any]) -> str | None:
         # xarray removes an empty chunk when it saves the array again, which is no loss.
-        if self._is_listed and is_filled(block).any():
-            self.files.inventory[self.chunk_key(region)] = checksum(chunk)
+        return checksum(chunk) if self._is_listed and is_filled(block).any() else None
+
+    def _listed(self, region: Region) -> str | None:
+        return self.files.inventory.get(self.chunk_key(region))
+
+    def _list(self, region: Region, entry: str | None) -> None:
+        if entry:
+            self.files.inventory[self.chunk_key(region)] = entry
         else:
             self.files.inventory.pop(self.chunk_key(region), None)
 
     def _read_chunk(self, region: Region) -> NDArray[Any] | None:
         chunk = self.files.read(self.chunk_key(region))
         if chunk is None:
-            listed = self.chunk_key(region) in self.files.inventory
-            return None if listed else self.layout.empty(region)
+            return None if self._listed(region) else self.layout.empty(region)
         self._coded[self._chunk_name(region)] = Buffer.from_bytes(chunk)
         try:
             block = _with_object_texts(self._coder[region])
@@ -203,7 +257,10 @@ class StoredArray:
             return None
         finally:
             self._coded.clear()
-        self._list(region, chunk, block)
+        entry = self._entry(chunk, block)
+        if entry != self._listed(region) and self.files.inventory_is_current():
+            return None
+        self._list(region, entry)
         return block
 
     def as_saved(self) -> NDArray[Any] | None:
@@ -242,23 +299,27 @@ class StoredArray:
         block = np.where(masked, empty_value(layout.dtype), block).astype(layout.dtype)
         return block.transpose([saved.index(name) for name in layout.dimensions])
 
-    @cached_property
-    def _is_as_written(self) -> bool:
-        listed = self.files.inventory.keys() & map(self.chunk_key, self.layout.regions())
-        return bool(listed) and all(map(self.files.ends_as_listed, listed))
-
     def _read(self, region: Region) -> NDArray[Any] | None:
         if not self.metadata:
             return None
-        if self.is_native and not self.group.orders.keys() & set(self.layout.dimensions):
-            return self._read_chunk(region)
-        by_labels = self._read_by_labels(region)
-        if not (self.is_native and self._is_as_written):
-            return by_labels
+        if not self.is_native:
+            return self._read_by_labels(region)
+        moved = [name for name in self.group.orders if name in self.layout.dimensions]
+        in_place = self._read_chunk(region)
+        if not moved:
+            return in_place
         # Appending a sorted variable overwrites the labels, and moves none of the other variables.
-        block = self._read_chunk(region)
-        self.group.damaged |= block is None or by_labels is None or not _alike(by_labels, block)
-        return block
+        by_labels = self._read_by_labels(region)
+        if in_place is not None and by_labels is not None and _alike(by_labels, in_place):
+            return in_place
+        if not (self._is_listed and self.files.inventory_is_current()):
+            raise self.group.overwritten_labels(moved[0])
+        if in_place is not None or by_labels is None:
+            self.group.damaged = True
+            return in_place
+        self.group.moved_in_place = True
+        entry = self._entry(self._encoded(region, by_labels), by_labels)
+        return by_labels if entry == self._listed(region) else None
 
     def read(self, region: Region) -> NDArray[Any] | None:
         """A chunk's region, or None if it is lost."""
@@ -268,10 +329,9 @@ class StoredArray:
 
     def write(self, region: Region, block: NDArray[Any]) -> None:
         assert isinstance(self.files, WritableFiles)
-        self._coder[region] = block
-        chunk = self._coded.pop(self._chunk_name(region)).to_bytes()
+        chunk = self._encoded(region, block)
         self.files.put(self.chunk_key(region), chunk)
-        self._list(region, chunk, np.asarray(block, self.layout.dtype))
+        self._list(region, self._entry(chunk, np.asarray(block, self.layout.dtype)))
 
 
 def saved_chunks(metadata: dict[str, Any]) -> tuple[int, ...]:

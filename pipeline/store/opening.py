@@ -11,7 +11,8 @@ import numpy as np
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError, NlsweepWarning
 
-from ..sweep.grid import Indices
+from ..sweep.grid import Indices, Mask
+from ..sweep.names import DONE
 from ..sweep.sweep import NONE, Sweep
 from . import folder
 from .additions import Additions
@@ -49,6 +50,7 @@ def open_for(
     union, old_places, places = sweep, sweep.grid.all(), sweep.grid.all()
     if old:
         union, old_places, places = merge(old.sweep, sweep)
+        _warn_of_lost_profiles(old, sweep, np.isin(old_places, places[sweep.planned]))
         if union.to_json() == old.sweep.to_json() and _is_fit_to_write(old):
             return _taking_over(old, union, path), places
     new = Store(union, StagedFiles(folder.staging(path)))
@@ -59,12 +61,22 @@ def open_for(
     new.cases.table.set("planned", union.grid.all(), union.planned)
     new.flush()
     additions = Additions(old or _replaced(path, union), new, same_results=old is not None)
-    notice = additions.carry_over()
+    notices = additions.carry_over()
     consolidate(new.path)
     folder.commit(path)
-    if notice:
+    for notice in notices:
         warnings.warn(notice, NlsweepWarning, stacklevel=2)
     return _taking_over(new, union, path), places
+
+
+def _warn_of_lost_profiles(old: Store, sweep: Sweep, asked: Mask) -> None:
+    lacking = asked & (old.cases.table["status"] == DONE) & ~old.cases.has_profile
+    if old.sweep.profiles and sweep.profiles and lacking.any():
+        text = (
+            f"{old.path} lacks the profiles of {lacking.sum()} of its finished cases, so these are "
+            "solved again and their times replaced; a copy needs the group 'profiles' to resume"
+        )
+        warnings.warn(text, NlsweepWarning, stacklevel=3)
 
 
 def _replaced(path: Path, sweep: Sweep) -> Store:

@@ -16,7 +16,7 @@ from . import folder
 from .arrays import DAMAGE
 from .datasets import as_dataset, as_results, open_group
 from .files import Files, StorePath, is_url
-from .groups import OtherCasesError
+from .groups import OtherCasesError, StoredGroup
 from .origins import remember
 from .store import Store
 from .table import Table
@@ -129,13 +129,31 @@ def glance_at(store: StorePath, variables: Collection[str], references: bool = F
     return _as_saved(cases.table, attributes)
 
 
+def _under_the_sweeps_labels(group: StoredGroup) -> xr.Dataset:
+    variables = {}
+    for name, array in group.variables.items():
+        entries = np.full(array.layout.shape, np.nan)
+        for region in array.layout.regions():
+            if (block := array.read(region)) is not None:
+                entries[region] = block
+        variables[name] = array.layout.dimensions, entries
+    return xr.Dataset(variables, group.coordinates)
+
+
 def open_profiles(store: StorePath, cells: int, references: bool = False) -> xr.Dataset:
     """The solutions on one mesh, read when they are used."""
     files, group = Files(store), "references/" * references + f"profiles/cells_{cells}"
-    _settled(files)
+    attributes = _settled(files)
     if not files.has_node(group):
         raise InputError(
             f"{files.name} has no {group}; run the sweep with profiles: true, "
             "or copy that group along with the results"
         )
+    files.load_inventory()
+    cases = Store.described_by(attributes, files).case_sets[-1 if references else 0]
+    mesh = cases.profiles.meshes.get(cells)
+    if mesh and mesh.group.path == group and not mesh.group.saved_again:
+        mesh.group.check()
+        if mesh.group.relabelled or mesh.group.damaged:
+            return _under_the_sweeps_labels(mesh.group)
     return open_group(files, group)

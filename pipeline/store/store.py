@@ -1,6 +1,7 @@
 """A store's cases and references, as they are read from its files and written to them."""
 
 import json
+import shutil
 from collections.abc import Collection
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..sweep.grid import Grid, Indices, Mask
 from ..sweep.names import DONE, ERRORS, ORDERS
 from ..sweep.sweep import NONE, Sweep
 from .disk import WritableFiles
-from .files import Files
+from .files import PARTIAL, Files
 from .folder import WAITING
 from .groups import StoredGroup
 from .profiles import Profiles
@@ -94,3 +95,4 @@ class Store:
             cases.table.write(["status"])
         self.files.put_inventory()
         self.files.settle()
+        shutil.rmtree(self.path / PARTIAL, ignore_errors=True)

@@ -121,8 +121,16 @@ class Table:
         losses = {n: self.read(n) for n in sorted(LONG_NAMES, key=lambda name: name != "status")}
         lost = np.any([losses[name] for name in _RESULTS if name not in recomputed], axis=0)
         incomplete = self._incomplete(recomputed)
-        self.group.damaged |= bool(incomplete.any())
+        self.group.damaged |= bool(incomplete.any()) or self._has_lost_statuses()
         self.clear(np.flatnonzero(lost | incomplete | (self["status"] == PENDING)))
+
+    def _has_lost_statuses(self) -> bool:
+        """Without an inventory, that shows as a chunk with results and no status at all."""
+        status, times = (self[name].reshape(self.grid.shape) for name in ("status", "wall_time"))
+        return self.group.files.saved_inventory is None and any(
+            np.all(status[region] == PENDING) and not np.isnan(times[region]).all()
+            for region in self._arrays["status"].layout.regions()
+        )
 
     def _incomplete(self, recomputed: Collection[str]) -> Mask:
         """The losses that show without an inventory, which a store of format 1 lacks."""

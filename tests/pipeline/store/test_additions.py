@@ -1,6 +1,7 @@
 """What a user adds to a store is never lost."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import zarr
 from sweep_tools import files_of, run, save, study
 
 from nlsweep.pipeline import open_results
-from nlsweep.solver import NlsweepWarning
+from nlsweep.solver import InputError, NlsweepWarning
 
 AXES = {"theta": [0.3, 0.5], "cells": [40, 80]}
 REFERENCE = {"reference": {"cells": 160}}
@@ -85,6 +86,30 @@ def test_overwriting_parts_a_users_variables_from_the_new_results(store):
         run(study({"cells": [20]}), store, overwrite=True)
     assert xr.open_zarr(store, group="kept-1").score.equals(SCORE)
     assert xr.open_zarr(store, group="mine/notes").equals(NOTES)
+
+
+def test_variables_in_an_unknown_order_are_set_aside_without_those_labels(store, original):
+    save(SCORE.sortby("cells", ascending=False).rename("turned"), store, mode="a")
+    with pytest.warns(NlsweepWarning, match="order of (score|turned) .* had cells = 80, 40"):
+        assert run(study(AXES, **REFERENCE), store).equals(open_results(original))
+    assert not {"score", "turned"} & set(xr.open_zarr(store))
+    assert xr.open_zarr(store, group="kept-1").score.equals(SCORE.drop_vars("cells"))
+
+
+def test_a_file_within_an_array_and_an_attribute_of_our_name_are_kept(store):
+    (store / "l1_error/README").write_text("years")
+    save(xr.Dataset(attrs={"notes": "mine", "author": "me"}), store, mode="a")
+    with pytest.warns(NlsweepWarning, match="attribute notes .* yours is now notes_"):
+        results = run(study(AXES, **REFERENCE), store)
+    assert (results.notes_, results.author) == ("mine", "me")
+    assert (store / "l1_error/README").read_text() == "years"
+
+
+def test_a_url_in_a_path_makes_no_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=r"cannot write to the URL memory://b/s\.zarr"):
+        run(study(AXES), Path("memory://b/s.zarr"))
+    assert not Path("memory:").exists()
 
 
 def test_a_users_damaged_array_stops_no_run(store):

@@ -10,6 +10,8 @@ from sweep_tools import TIMINGS, files_of, run, study
 from nlsweep.pipeline import open_results, plot_profiles
 from nlsweep.solver import InputError, NlsweepWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* lacks the profiles")
+
 SWEEP = study({"scheme": ["mh", "fo"], "cells": [40]}, reference={"cells": 80})
 HARMS = {
     "removed": lambda file: file.unlink(),
@@ -82,6 +84,40 @@ def test_a_flipped_bit_is_noticed_and_mended(whole, tmp_path):
         plot_profiles(results)
     run(SWEEP, store)
     assert lasting(store) == lasting(whole)
+
+
+@pytest.mark.parametrize(
+    ("file", "word"),
+    [
+        ("zarr.json", "axes"),
+        ("zarr.json", "numerics_version"),
+        ("l1_error/zarr.json", "dimension_names"),
+        ("l1_error/zarr.json", "scheme"),
+    ],
+)
+def test_a_changed_letter_in_the_metadata_is_mended(whole, tmp_path, file, word):
+    store = shutil.copytree(whole, tmp_path / "s.zarr")
+    (store / file).write_text((store / file).read_text().replace(word, word[:-1] + "q", 1))
+    assert run(SWEEP, store).equals(open_results(whole))
+    assert xr.open_zarr(store).equals(open_results(whole))
+
+
+def test_a_sound_chunk_in_the_wrong_place_is_noticed_and_mended(whole, tmp_path):
+    store = shutil.copytree(whole, tmp_path / "s.zarr")
+    shutil.copy(store / "l2_error/c.0.0", store / "l1_error/c.0.0")
+    with pytest.warns(NlsweepWarning, match="damaged"):
+        assert open_results(store).l1_error.isnull().all()
+    assert run(SWEEP, store).equals(open_results(whole))
+
+
+def test_chunks_that_a_killed_run_had_yet_to_list_are_kept(whole, tmp_path):
+    store = shutil.copytree(whole, tmp_path / "s.zarr")
+    (store / ".nlsweep/inventory.json").write_text("{}")
+    (store / ".nlsweep/partial").mkdir()
+    assert open_results(store).equals(open_results(whole))
+    assert run(SWEEP, store).equals(open_results(whole))
+    assert open_results(store).equals(open_results(whole))
+    assert not (store / ".nlsweep/partial").exists()
 
 
 def test_lost_errors_are_measured_again_without_solving(whole, tmp_path):

@@ -17,7 +17,7 @@ from nlsweep.pipeline import (
     run_sweep,
     trust_warnings,
 )
-from nlsweep.solver import NlsweepWarning
+from nlsweep.solver import InputError, NlsweepWarning
 
 PAPER = [[0.054620, 0.028217], [0.008626, 0.002600]]
 SWEEP = DATA / "released.yaml"
@@ -78,8 +78,10 @@ def test_the_mislaid_labels_of_waiting_come_back(released):
 
 
 @pytest.mark.parametrize(
-    "array", ["l1_error", "kernel_cells", "profiles/cells_40/rho", "references/reference_error"]
+    "array",
+    ["status", "l1_error", "kernel_cells", "profiles/cells_40/rho", "references/reference_error"],
 )
+@pytest.mark.filterwarnings("ignore:.* lacks the profiles")
 def test_a_lost_chunk_is_noticed_without_an_inventory(released, array):
     store, (group, _, name) = released / "plain.zarr", array.rpartition("/")
     before = xr.open_zarr(store, group=group)[name].values
@@ -89,6 +91,17 @@ def test_a_lost_chunk_is_noticed_without_an_inventory(released, array):
             assert (open_results(store).status.sel(cells=40) == 0).all()
     resumed(store)
     np.testing.assert_allclose(xr.open_zarr(store, group=group)[name], before, rtol=1e-9)
+
+
+def test_a_sorted_variable_is_refused_until_it_is_written_in_order(released):
+    store = released / "plain.zarr"
+    before = open_results(store)
+    save(before.l1_error.rename("score").sortby("dx"), store, mode="a")
+    for use in (open_results, resumed):
+        with pytest.raises(InputError, match=r"labels of cells .* with cells as 40, 80"):
+            use(store)
+    save(before.l1_error.rename("score"), store, mode="a")
+    assert resumed(store).equals(before)
 
 
 def test_a_users_variable_is_not_taken_for_a_later_one_of_ours(tmp_path):

@@ -126,7 +126,41 @@ def test_appending_a_sorted_variable_mislabels_nothing(store, original):
 
 def test_a_copy_of_the_numbers_alone_resumes(original, tmp_path):
     save(original.isel(scheme=[2, 0, 1]).transpose(), tmp_path / "copy")
-    assert_same_numbers(original, run(SWEEP, tmp_path / "copy"))
+    with pytest.warns(NlsweepWarning, match="profiles of 6 .* solved again") as caught:
+        assert_same_numbers(original, run(SWEEP, tmp_path / "copy"))
+    assert len(caught) == 1
+
+
+def test_a_sorted_variable_among_the_profiles_swaps_no_solution(store):
+    peak = profiles(store, 80).load().max("time").isel(scheme=[1, 2, 0]).sortby("x", False)
+    save(peak.rename("peak"), store, group="profiles/cells_80", mode="a")
+    with pytest.warns(NlsweepWarning, match="damaged"):
+        lines = drawn(open_results(store))
+    np.testing.assert_array_equal(lines["mh"], final_density(scheme="mh"))
+
+
+@pytest.mark.parametrize("labels", [["mh", "fo", "rk2"], ["a", "b", "c"]])
+def test_overwritten_labels_that_nothing_explains_are_refused(store, original, labels):
+    (store / ".nlsweep/inventory.json").unlink()
+    save(original.l1_error.assign_coords(scheme=labels).rename("mine"), store, mode="a")
+    for use in (open_results, lambda store: run(SWEEP, store)):
+        with pytest.raises(InputError, match=r"labels of scheme .* as fo, rk2, mh"):
+            use(store)
+
+
+def test_numbers_that_moved_before_their_labels_did_are_not_believed(store, original):
+    save(REARRANGED["turned"](xr.open_zarr(store).load()), store, mode="a")
+    save(original.l1_error.rename("mine"), store, mode="a")
+    with pytest.warns(NlsweepWarning, match="damaged"):
+        assert not open_results(store).status.any()
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [1, 2, 0]])
+def test_a_whole_tree_resumes_with_nothing_solved(tmp_path, original, order):
+    tree = xr.open_datatree(original.store, engine="zarr").load()
+    save(tree.isel(scheme=order), tmp_path / "tree")
+    assert run(SWEEP, tmp_path / "tree").equals(original)
+    assert profiles(tmp_path / "tree", 40).equals(profiles(original.store, 40))
 
 
 @pytest.mark.parametrize(
