@@ -108,7 +108,8 @@ def test_a_graph_from_a_store_is_checked(tmp_path, good, bad):
     assert good in sweep["fixed"]["scheme"]["graph"]
     sweep["fixed"]["scheme"]["graph"] = sweep["fixed"]["scheme"]["graph"].replace(good, bad)
     root["attributes"]["sweep"] = json.dumps(sweep)
-    (store / "zarr.json").write_text(json.dumps(root))
+    for file in ("zarr.json", ".nlsweep/root.json"):
+        (store / file).write_text(json.dumps(root))
     with pytest.raises(InputError, match="scheme in the store is damaged"):
         open_results(store)
 

@@ -6,6 +6,7 @@ from sweep_tools import command, run, study
 
 from nlsweep.pipeline import open_results, trust_warnings
 from nlsweep.pipeline.running.recording import Recorder
+from nlsweep.pipeline.store.files import INVENTORY
 
 JUMPS, THIN = "the mesh misses jumps", "the layer is thin"
 
@@ -32,6 +33,7 @@ def test_each_kind_is_told_once_with_a_count_and_an_example(tmp_path):
     store = tmp_path / "s.zarr"
     axes = {"t_end": [0.1, 0.2], "cells": [40, 80]}
     run(study(axes, reference={"cells": 160}), store)
+    (store / INVENTORY).unlink()  # or the edits count as damage
     root = zarr.open_group(store)
     root["warning"][:] = [["", f"{JUMPS}: at 1\n{THIN}: 2 cells"], [f"{JUMPS}: at 3", ""]]
     root["references/warning"][:] = ["", f"{THIN}: 4 cells"]
@@ -48,6 +50,7 @@ def test_each_kind_is_told_once_with_a_count_and_an_example(tmp_path):
 
 def test_the_variable_gives_way_to_a_constant_of_its_name(tmp_path):
     run(study({"warning": [1, 2]}, {"flux": "warning*rho*(1-A)/2", "cells": 40}), tmp_path / "s")
+    (tmp_path / "s" / INVENTORY).unlink()
     zarr.open_array(tmp_path / "s/warning_")[1] = f"{THIN}: 2 cells"
     results = open_results(tmp_path / "s")
     assert results.warning.values.tolist() == [1, 2]
