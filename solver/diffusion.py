@@ -19,7 +19,7 @@ _REMEDY = "so use numerical_flux: rusanov or godunov"
 # The paper's bound on λL, over the Courant number of most waves.
 _SUSPECT_SLACK = 4
 _SUSPECT_FIXED_SLACK = 10
-_SPIKE = 1.25  # times the data's size
+_SPIKE = 2  # times the data's size
 _SWAMPED_SHARE, _FLATTENED_SHARE, _LEAKED_SHARE = 0.05, 0.16, 0.01  # of the mass
 _USUAL_SMEAR = 6  # cells, by which the diffusion of a fitting step moves a jump's mass
 

@@ -190,6 +190,9 @@ def panels(tree: Tree, name: str, span: tuple[float, float], others: Mapping[str
         edges.append(starts)
     cuts = np.unique(np.concatenate(edges))
     middles, apart = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / math.sqrt(3)
-    before, after = along(middles - apart / 2), along(middles + apart / 2)
+    before, after = (along(middles + side * apart / 2).copy() for side in (-1, 1))
+    for end in (0, -1):  # a formula may jump on the very end, where a stage can sample it
+        if apart[end] < whole * 4 * _FINEST_PANEL:
+            before[:, end] = after[:, end] = along(cuts[[end]])[:, 0]
     complete = not starts.size or width <= whole * _FINEST_PANEL
     return Panels(cuts, (before + after) / 2, (after - before) / apart, complete)

@@ -65,17 +65,21 @@ class Signal:
         totals = []
         for stage in stage_times:
             error, total = self._sampled(steps, stage)
-            if max(error, self._ties(dt, stage)) > allowed:
+            if max(error, self._ties(steps, stage)) > allowed:
                 return False
             totals.append(total)
         # Stages that are early or late on the whole miss part of a pulse at either end of the run.
         missed = np.abs(np.mean(totals or [self._integral[:, -1]], axis=0) - self._integral[:, -1])
         return bool(missed.sum() <= standard.error * self._size)
 
-    def _ties(self, dt: float, stage: float) -> float:
+    def _ties(self, steps: int, stage: float) -> float:
         """A sample that falls on a jump may be rounded to either side."""
+        dt = self.t_end / steps
         position = self._jump_times / dt - stage
-        return float(self._jumps[np.abs(position - position.round()) < 1e-5].sum()) * dt / 2
+        hit = (np.abs(position - position.round()) < 1e-5) & (
+            np.abs(position - steps / 2 + 0.5) < steps / 2
+        )
+        return float(self._jumps[hit].sum()) * dt / 2
 
     def _sampled(self, steps: int, stage: float) -> tuple[float, Array]:
         """The running sum's error, at the end or on average, and each curve's whole sum.

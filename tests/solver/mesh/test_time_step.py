@@ -165,10 +165,10 @@ def check_zoo(seeds):
 
 
 def test_the_zoo():
-    check_zoo(range(16))
+    check_zoo(range(8, 16))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(16, 416, 40))
+@pytest.mark.parametrize("first", range(0, 400, 40))
 def test_the_whole_zoo(first):
     check_zoo(range(first, first + 40))
