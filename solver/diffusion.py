@@ -20,6 +20,7 @@ _REMEDY = "so use numerical_flux: rusanov or godunov"
 _SUSPECT_SLACK = 4
 _SUSPECT_FIXED_SLACK = 10
 _SPIKE = 2  # times the data's size
+_OUTGROWN = 1.25  # times the first number of steps
 _SWAMPED_SHARE, _FLATTENED_SHARE, _LEAKED_SHARE = 0.05, 0.16, 0.01  # of the mass
 _USUAL_SMEAR = 6  # cells, by which the diffusion of a fitting step moves a jump's mass
 
@@ -34,7 +35,7 @@ def _in_space(plan: Plan) -> features.FluxInSpace | None:
 
 def _has_spiked(plan: Plan, steps: int, seen: Range) -> bool:
     """Diffusion flattens a spike, and so hides how much it has done."""
-    grew = seen.high > _SPIKE * plan.data_range.size or steps > plan.steps
+    grew = seen.high > _SPIKE * plan.data_range.size or steps > _OUTGROWN * plan.steps
     return grew and plan.case.dt_ratio == "auto" and plan.model.uses_convolution
 
 

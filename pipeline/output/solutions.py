@@ -63,15 +63,16 @@ class Solutions:
         self._sweep = cache(lambda text: Sweep.from_json(json.loads(text)))
 
     def _origin(self, case: xr.Dataset) -> _Origin:
-        """The first store that holds this very case, and has profiles of its mesh."""
+        """The first store that holds this very case, and its profile."""
         lacking = None
         for store in self._stores:
             with contextlib.suppress(InputError):
                 stored = self._numbers(store)
                 if (found := _same_case(stored, case)) is not None:
                     try:
-                        self._profiles(store, int(counts(found)))
-                        return _Origin(store, found, self._sweep(stored.attrs["sweep"]))
+                        origin = _Origin(store, found, self._sweep(stored.attrs["sweep"]))
+                        self._pick(origin, int(counts(found)))
+                        return origin
                     except InputError as error:
                         lacking = lacking or error
         labels = caption({name: case[name].item() for name in dimensions(self.results)})
