@@ -49,8 +49,9 @@ figures: $(VENV)/installed
 		$(NLSWEEP) plot $$kind out/rivals.zarr -o docs/figures/rivals-$$kind.png; \
 	done
 
+# More processes than cores, since the tests of clusters mostly wait.
 test: $(VENV)/installed-test
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 test-long: $(VENV)/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow

@@ -38,6 +38,11 @@ class AttendanceScheduler(Scheduler):
             stay.busy = now
         return stay
 
+    def valid_workers(self, ts: Any) -> Any:
+        """Dask would let a task that only prefers a worker wait for ever for one that has left."""
+        valid = super().valid_workers(ts)
+        return None if ts.loose_restrictions and not valid else valid
+
     async def remove_worker(
         self, address: str, *, stimulus_id: str, expected: bool = False, close: bool = True
     ) -> Any:

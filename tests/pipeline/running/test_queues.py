@@ -1,5 +1,6 @@
 """Sweeps on batch queues: a real SLURM, and stand-ins for PBS and SGE."""
 
+import asyncio
 import contextlib
 import os
 import re
@@ -9,10 +10,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from distributed import Client, Worker
 from problems import ROOT
 from sweep_tools import start, study, wait_until, written
 
 from nlsweep.pipeline import open_results
+from nlsweep.pipeline.running.attendance import AttendanceScheduler
 from nlsweep.pipeline.running.queue_replies import walltime_seconds
 
 SLURM = pytest.param("slurm", marks=pytest.mark.slurm)
@@ -289,3 +292,19 @@ def test_a_jobs_worker_has_keys_and_serves_no_page(queue):
 )
 def test_walltimes_are_read_as_each_queue_reads_them(header, seconds):
     assert walltime_seconds(header) == seconds
+
+
+def test_a_task_that_prefers_a_worker_that_has_left_runs_on_the_next():
+    async def solved():
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        async with (
+            AttendanceScheduler(dashboard=False, **local) as scheduler,
+            Client(scheduler.address, asynchronous=True, set_as_default=False) as client,
+        ):
+            future = client.submit(abs, -1, workers=["gone"], allow_other_workers=True)
+            while not scheduler.unrunnable:
+                await asyncio.sleep(0.01)
+            async with Worker(scheduler.address, **local):
+                return await asyncio.wait_for(future.result(), 30)
+
+    assert asyncio.run(solved()) == 1
