@@ -68,7 +68,7 @@ build/oldest/installed: pyproject.toml
 	touch $@
 
 test-oldest: build/oldest/installed
-	build/oldest/bin/pytest -q -n 2 --dist worksteal
+	build/oldest/bin/pytest -q -n 3 --dist worksteal
 
 # mypy cannot follow setuptools' package-dir, so it reads the package through links.
 lint: $(VENV)/installed-lint

@@ -16,7 +16,7 @@ from nlsweep.solver.inputs import Case
 from ..analysis.selection import caption, counts, dimensions
 from ..store.arrays import DAMAGE
 from ..store.datasets import as_results
-from ..store.origins import origins
+from ..store.origins import named_stores, origins
 from ..store.reading import glance_at, open_profiles
 from ..sweep.grid import Grid
 from ..sweep.names import DONE
@@ -56,6 +56,7 @@ class Solutions:
             finest = counts(results).where(finished).max(set(finished.dims) - {"cells"})
             results = results.isel(cells=[int(np.nanargmax(finest))])
         self.results, self._stores = results, origins(results)
+        self._named = named_stores(results)
         self._numbers, self._profiles = (
             cache(partial(glance_at, variables=_IDENTIFYING)),
             cache(open_profiles),
@@ -71,7 +72,9 @@ class Solutions:
                 if (found := _same_case(stored, case)) is not None:
                     try:
                         origin = _Origin(store, found, self._sweep(stored.attrs["sweep"]))
-                        self._pick(origin, int(counts(found)))
+                        self._profiles(store, int(counts(found)))
+                        if store not in self._named:  # it may be a copy of only some profiles
+                            self._pick(origin, int(counts(found)))
                         return origin
                     except InputError as error:
                         lacking = lacking or error

@@ -14,7 +14,10 @@ def remember(address: str) -> None:
     _recently_read.appendleft(address)
 
 
+def named_stores(results: xr.Dataset) -> list[str]:
+    return list(filter(None, (results.encoding.get("source"), results.attrs.get("store"))))
+
+
 def origins(results: xr.Dataset) -> list[str]:
     """The likeliest first. Whoever uses one must check that a case is really from there."""
-    named = results.encoding.get("source"), results.attrs.get("store")
-    return list(dict.fromkeys(filter(None, (*named, *_recently_read))))
+    return list(dict.fromkeys((*named_stores(results), *_recently_read)))
