@@ -40,7 +40,16 @@ figures: $(VENV)/installed
 	$(call figure,traffic,profiles,--where scheme=mh)
 	$(call figure,local-limit,convergence,--x eta)
 	$(call figure,sedimentation,spacetime,--where scheme=mh)
-	$(call figure,shootout,efficiency)
+	$(call figure,shootout,efficiency,--share rows)
+	$(call figure,vehicles,spacetime,--where scheme=mh)
+	$(call figure,memory,spacetime,--where unknown=rho)
+	$(call figure,aggregation,convergence)
+	$(call figure,keyfitz-kranzer,density,--where scheme=mh)
+	$(call figure,crowd,density,--where time=2 --where time=4)
+	$(NLSWEEP) plot animation out/crowd.zarr --where eps=0.8 --title '' -o docs/figures/crowd.gif
+	sed -n '/^# road.yaml/,/^```/p' README.md | sed '$$d' > out/road.yaml
+	$(NLSWEEP) run out/road.yaml -o out/road.zarr --overwrite
+	$(NLSWEEP) plot convergence out/road.zarr -o docs/figures/road.png
 	for file in mine.py rivals.yaml; do \
 		sed -n "/^# $$file/,/^\`\`\`/p" docs/adding-a-scheme.md | sed '$$d' > out/$$file; \
 	done
@@ -80,5 +89,7 @@ lint: $(VENV)/installed-lint
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/solver_speed.py
+	$(BIN)/python benchmarks/plane_speed.py
+	$(BIN)/python benchmarks/kernel_speed.py
 	$(BIN)/python benchmarks/sweep_speed.py
 	$(BIN)/python benchmarks/against_release.py

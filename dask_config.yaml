@@ -6,6 +6,7 @@ nlsweep:
   queue: null    # slurm, pbs or sge submits jobs instead, as described under jobqueue
   dashboard-port: null  # a loopback port for the local cluster's dashboard; needs bokeh
   connect-timeout: 5s   # for --scheduler
+  checkpoint-interval: 60s  # how often a long case saves its state in the store
   tls: true      # temporary keys keep other users out; false turns them off
   jobs: 4        # how many; [least, most] adapts the number to the work
 

@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kernel_timers import least
 from printing import print_table
 from problem import SMOOTH
-from solver_speed import least
-from sweep_speed import ours, small_cases
+from sweep_speed import byte_compile, ours, small_cases
 
 COMMIT = "039105e"  # the last one whose steps were written by hand
 ROOT = Path(__file__).parents[1]
@@ -34,6 +34,20 @@ for line in sys.stdin:
     solution = solve(**keywords)
     print(1e9 * solution.cpu_time / (solution.rho.size * solution.steps), flush=True)
 """
+# Prints the CPU time of a whole sweep in this process, in milliseconds a support.
+SUPPORTS = f"""
+import sys, tempfile, time, warnings
+from nlsweep.pipeline import load_sweep, run_sweep
+warnings.simplefilter("ignore")
+fixed = {SMOOTH!r} | dict(kernel=sys.argv[1], support=["-eta", 0])
+for count in (5, 1000):
+    axes = dict(eta=dict(linspace=[0.1, 0.5, count]), cells=[40, 80])
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.process_time()
+        sweep = load_sweep(dict(fixed=fixed, sweep=axes, reference=dict(cells=320)))
+        run_sweep(sweep, folder + "/s.zarr", serial=True)
+print(time.process_time() - started)
+"""
 
 Environment = dict[str, str]
 
@@ -45,6 +59,7 @@ def environment_of(commit: str, folder: Path) -> Environment:
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "nlsweep", filter="data")
     (folder / "nlsweep/__init__.py").touch()
+    byte_compile(folder / "nlsweep")
     return os.environ | {"PYTHONPATH": str(folder)}
 
 
@@ -102,9 +117,24 @@ def commands(then: Environment, now: Environment) -> None:
     print_table("Whole commands", ["", f"{COMMIT}, s", "now, s", "ratio"], rows)
 
 
+def supports(then: Environment, now: Environment) -> None:
+    def milliseconds(environment: Environment, kernel: str) -> float:
+        command = [sys.executable, "-c", SUPPORTS, kernel]
+        return float(subprocess.check_output(command, env=environment))
+
+    rows = []
+    for kernel in ("bump", "linear"):
+        readings = [(milliseconds(then, kernel), milliseconds(now, kernel)) for _ in range(2)]
+        old, new = map(min, zip(*readings, strict=True))
+        rows.append([kernel, old, new, old / new])
+    headings = ["kernel", f"{COMMIT}, ms", "now, ms", "× faster"]
+    print_table("A support, in a sweep over 1,000", headings, rows)
+
+
 if __name__ == "__main__":
+    byte_compile()
     with tempfile.TemporaryDirectory() as scratch:
         environments = environment_of(COMMIT, Path(scratch)), dict(os.environ)
-        sections = [steps, commands]
+        sections = [steps, commands, supports]
         for section in [s for s in sections if s.__name__ in sys.argv] or sections:
             section(*environments)

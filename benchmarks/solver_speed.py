@@ -4,25 +4,17 @@ import sys
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from baselines import FftwFloor, numpy_mh, plain_mh, smooth_setup
+from kernel_timers import least
 from printing import print_table
 from problem import SMOOTH
 
 from nlsweep.solver import NlsweepWarning, Solution, solve
-
-K = TypeVar("K")
-ROUNDS = 9
-
-
-def least(timers: Mapping[K, Callable[[], float]]) -> dict[K, float]:
-    """Each timer's least reading. They take turns, so a noisy moment hits all alike."""
-    rounds = [{key: timer() for key, timer in timers.items()} for _ in range(ROUNDS)]
-    return {key: min(readings[key] for readings in rounds) for key in timers}
 
 
 def run_steps(cells: int, steps: int, **changes: Any) -> Solution:
@@ -89,30 +81,6 @@ def cliffs() -> None:
     print_table("Cost over the friendly neighbour", headings, rows)
 
 
-def _path_timers(cells: int, kernel: str, taps: int) -> dict[str, Callable[[], float]]:
-    problem = {"kernel": kernel, "support": (-(taps + (kernel == "bump")) * 2 / cells, 0)}
-    names = ["auto", "fft", *["direct"] * (taps <= 640), *["running"] * (kernel != "bump")]
-    return {name: ours(cells, 5e5, **problem, convolution=name) for name in names}
-
-
-def paths() -> None:
-    timers = {
-        (cells, kernel, taps, name): timer
-        for cells in (40, 160, 640, 10_240)
-        for kernel in ("bump", "constant", "parabolic")
-        for taps in {min(n, cells) for n in (3, 6, 12, 20, 32, 48, 80, 400, cells)}
-        for name, timer in _path_timers(cells, kernel, taps).items()
-    }
-    ns = least(timers)
-    worst: dict[tuple[int, str], tuple[float, int]] = {}
-    for (cells, kernel, taps, _), taken in ns.items():
-        ratio = ns[cells, kernel, taps, "auto"] / taken
-        worst[cells, kernel] = max((ratio, taps), worst.get((cells, kernel), (0.0, 0)))
-    rows = [[*key, *found] for key, found in worst.items()]
-    headings = ["cells", "kernel", "ratio", "at taps"]
-    print_table("auto over the best path, at its worst", headings, rows)
-
-
 def running_sums() -> None:
     rows = []
     for kernel in ("constant", "linear", "parabolic"):
@@ -165,6 +133,6 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", NlsweepWarning)
-    sections = [baselines, cliffs, paths, running_sums, schemes, high_order, scaling]
+    sections = [baselines, cliffs, running_sums, schemes, high_order, scaling]
     for section in [s for s in sections if s.__name__ in sys.argv] or sections:
         section()

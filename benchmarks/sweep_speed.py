@@ -1,5 +1,6 @@
 """Sweeps beside their baselines, each timed as a whole command. Name sections to run only those."""
 
+import compileall
 import json
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from printing import print_table
 from problem import SMOOTH
 
 CLUSTER = """
-import dask, numba, numpy, xarray
+import dask, llvmlite.binding, numpy, xarray
 from distributed import Client, LocalCluster
 options = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with LocalCluster(n_workers=2, silence_logs=50, **options) as cluster, Client(cluster) as client:
@@ -30,6 +31,12 @@ XYZPY = f"""
     results = runner.run_combos(axes | dict(cells=[20, 40]), executor=client, verbosity=0)
     results.to_zarr("xyzpy.zarr", consolidated=False)
 """
+
+
+def byte_compile(root: Path = Path(__file__).parents[1]) -> None:
+    """As an installation does, and Python itself unless it is told not to."""
+    for part in ("solver", "pipeline"):
+        compileall.compile_dir(root / part, quiet=1)
 
 
 def timed(
@@ -125,6 +132,7 @@ def two_workers() -> None:
 
 
 if __name__ == "__main__":
+    byte_compile()
     ours("smooth")  # so that nothing below compiles
     sections = [start_up, overhead, large, streaming, two_workers]
     for section in [s for s in sections if s.__name__ in sys.argv] or sections:

@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,8 +16,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from .bundled import bundled_sweeps, description, find_sweep
-from .result_commands import Store, best, plot, table, warn_of_doubts
+from .bundled import bundled_sweeps, description
+from .new_command import new
+from .plot_command import plot
+from .result_commands import Store, best, table, warn_of_doubts
 from .result_commands import report as report_command
 from .scheme_command import check_scheme
 from .spelled_out import SPELL_OUT
@@ -26,19 +28,35 @@ from .sweep.names import STATUSES
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .running.progress import Display, Standing
     from .sweep.sweep import Sweep
 
 CASES_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _LOG_SECONDS = 10
-_TEMPLATE = Path(__file__).with_name("template.yaml")
 
 app = typer.Typer(
-    help="Parameter sweeps for non-local conservation laws.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"nlsweep {version('nlsweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Parameter sweeps for non-local conservation laws."""
 
 
 @app.command()
@@ -83,15 +101,20 @@ def run(
         _print_estimate(loaded, store, overwrite)
         return
     from .running.cluster import connect
+    from .running.dask_settings import checkpoint_seconds
     from .running.run import run_on
 
     cluster = None if serial else partial(connect, workers, scheduler, dask_config)
+    pause_after = checkpoint_seconds(dask_config)
     try:
-        with _progress() as progress:
-            results = run_on(loaded, store, cluster, overwrite, progress)
+        with _progress() as display:
+            results = run_on(loaded, store, cluster, overwrite, pause_after, None, display)
     except KeyboardInterrupt:
         again = "without --overwrite" if overwrite else "again"
-        typer.echo(f"stopped; finished cases are kept, so run it {again} to resume", err=True)
+        typer.echo(
+            f"stopped; finished cases and checkpoints are kept, so run it {again} to resume",
+            err=True,
+        )
         raise
     warn_of_doubts(results)
     if report:
@@ -102,18 +125,32 @@ def run(
 
 
 def _print_estimate(sweep: "Sweep", store: Path, overwrite: bool) -> None:
+    from nlsweep.solver.execution import memory_limit
+
     from .running.estimate import estimate
+    from .sweep.directions import kernel_directions
 
     found = estimate(sweep, store, overwrite)
-    for index, done, past in zip(found.cases.tolist(), found.done, found.past_bound, strict=True):
-        print(
-            sweep.grid.describe(index) + "  [done]" * int(done) + "  [past the bound]" * int(past)
-        )
+    listed = found.cases.tolist(), found.choices, found.done, found.past_bound
+    for index, choices, done, past in zip(*listed, strict=True):
+        marks = "  [done]" * int(done) + "  [past the bound]" * int(past)
+        print(sweep.grid.describe(index) + marks + f"  (auto: {choices})" * bool(choices))
+    seconds, megabytes = (float(f"{n:.2g}") for n in (found.cpu_seconds, found.disk_bytes / 1e6))
     typer.echo(
         f"{found.cases.size:,} cases: {found.done.sum():,} already done, "
         f"{found.past_bound.sum():,} past the time-step bound\n"
-        f"estimated: {found.cpu_seconds:.2g} s of CPU time, {found.disk_bytes / 1e6:.2g} MB of disk"
+        f"estimated: {seconds:,g} s of CPU time, {megabytes:,g} MB of disk"
     )
+    if found.memory_bytes:
+        refused = found.memory_bytes > (limit := memory_limit())
+        typer.echo(
+            f"the largest case needs about {found.memory_bytes / 1e6:,.0f} MB of memory"
+            + f"; this machine has {limit / 1e6:,.0f} MB, and would refuse it" * refused
+        )
+    if sweep.budget:
+        typer.echo(f"and for the reference, up to {sweep.budget:g} cell-steps a problem")
+    for direction in kernel_directions(sweep):
+        typer.echo(direction)
 
 
 @app.command()
@@ -137,26 +174,6 @@ def list_sweeps() -> None:
         typer.echo(f"{name:<{width}}  {description(path)}")
 
 
-@app.command()
-def new(
-    name: Annotated[str, Argument(help="The file to write; .yaml is added.")],
-    source: Annotated[str | None, Option("--from", help="A bundled sweep to copy.")] = None,
-) -> None:
-    """Write a commented sweep file to edit."""
-    from nlsweep.solver.errors import InputError
-
-    path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml").expanduser()
-    text = (_TEMPLATE if source is None else find_sweep(source)).read_bytes()
-    # Without its name, a copy is named after its file, and so gets a store of its own.
-    lines = [line for line in text.splitlines(keepends=True) if not line.startswith(b"name:")]
-    try:
-        with path.open("xb") as file:
-            file.writelines(lines)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from error
-    typer.echo(path)
-
-
 def _summarise(store: Path | str, results: "xr.Dataset") -> None:
     """Print the state of the planned cases, and exit with 1 if any failed."""
     import numpy as np
@@ -175,29 +192,47 @@ def _summarise(store: Path | str, results: "xr.Dataset") -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
+def _progress() -> Iterator["Display"]:
+    """Bars on a terminal; in a log, a line now and then."""
     if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            task = bar.add_task("solving", total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield from _bars()
         return
-    due, last = 0.0, -1
+    due, last = 0.0, None
 
-    def log(done: int, total: int) -> None:
+    def log(standing: "Standing") -> None:
         nonlocal due, last
-        if done != last and (done == total or time.monotonic() >= due):
-            due, last = time.monotonic() + _LOG_SECONDS, done
-            typer.echo(f"solved {done:,} of {total:,}", err=True)
+        is_over = standing.finished == standing.total and not standing.under_way
+        if standing != last and (is_over or time.monotonic() >= due):
+            due, last = time.monotonic() + _LOG_SECONDS, standing
+            long = "".join(f"; {name}: {share:.0%}" for name, share in standing.shown())
+            typer.echo(f"solved {standing.finished:,} of {standing.total:,}{long}", err=True)
 
     yield log
 
 
-for _command in (table, plot, best, report_command, check_scheme):
+def _bars() -> Iterator["Display"]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TaskID, TextColumn
+
+    columns = (*Progress.get_default_columns(), TextColumn("{task.fields[count]}"))
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
+        whole, long = bars.add_task("solving", total=None, count=""), dict[str, TaskID]()
+
+        def show(standing: "Standing") -> None:
+            finished, total, shown = standing.finished, standing.total, dict(standing.shown())
+            bars.update(whole, completed=finished, total=total, count=f"{finished}/{total}")
+            for name in long.keys() - shown.keys():
+                bars.remove_task(long.pop(name))
+            for name, share in shown.items():
+                if name not in long:
+                    long[name] = bars.add_task(escape(name), total=1, count="")
+                bars.update(long[name], completed=share)
+
+        yield show
+
+
+for _command in (new, table, plot, best, report_command, check_scheme):
     app.command()(_command)
 
 

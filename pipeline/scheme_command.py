@@ -22,12 +22,12 @@ def check_scheme(
     """Measure each scheme's order, conservation, positivity and stable Courant number."""
     from nlsweep.solver.errors import Fault, InputError
     from nlsweep.solver.execution import try_out
-    from nlsweep.solver.inputs import readers
+    from nlsweep.solver.inputs import PARAMETERS
 
     from .plugins import schemes_of
 
     pairs = (text.partition("=") for text in constant or [])
-    given = dict(readers.constants({name: number for name, _, number in pairs}))
+    given = dict(PARAMETERS["constants"].read({name: number for name, _, number in pairs}))
     faults: list[Fault | str] = []
     unused = set(given)
     for marked in schemes_of([file]):

@@ -8,4 +8,4 @@ from .solve import solve
 __all__ = ["DivergedError", "InputError", "NlsweepWarning", "Solution", "scheme", "solve"]
 
 # Raise this whenever results change by more than round-off, and say which in revisions.py.
-NUMERICS_VERSION = 3
+NUMERICS_VERSION = 4

@@ -4,15 +4,18 @@ A sweep runs each once for every combination of those, not once a case.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 from .convolution import paths as convolution
 from .errors import Fault, InputError
+from .groundwork import method_in
 from .mesh import kernels
-from .mesh.sampling import initial_data
-from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times, method_in
-from .problem.model import model_of
+from .mesh.given import initial_data
+from .plan import WITHOUT_EFFECT_ON_STEPS, Plan, check_combination, check_times
+from .problem import coherence
 from .problem.parameters import PARAMETERS, Case
+from .problem.readers import names_in
 
 
 class Check(NamedTuple):
@@ -20,36 +23,47 @@ class Check(NamedTuple):
     reads: frozenset[str]
 
 
-def _support(case: Case) -> None:
-    kernels.kernel_of(case)
+def _supports(case: Case) -> None:
+    kernels.kernels_of(case)
 
 
-def _kernel(case: Case) -> None:
+def _kernels(case: Case) -> None:
     try:
-        kernel = kernels.kernel_of(case)
+        found = kernels.kernels_of(case)
     except InputError:
-        return  # the check of the support tells
-    for kind in method_in(case).traits.sums if kernel else ():
-        assert kernel
-        taps = kernels.weights(kernel, case.dx, case.kernel_weights, kind).taps
-        if case.convolution == "running" and model_of(case).uses_convolution:
-            convolution.choose_path(taps.values[::-1], case.cells, "running")
+        return  # the check of the supports tells
+    for (name, kernel), kind in product(found.items(), method_in(case).traits.sums):
+        with kernels.faults_of_term(case, name, "kernel"):
+            taps = kernels.weights(kernel, case.mesh.spacings, case.kernel_weights, kind, 0).taps
+        if case.convolution == "running" and name in names_in((case.flux, case.source)):
+            if taps.values.ndim > 1:
+                raise InputError(Fault("convolution", "running sums are for 1D; use auto"))
+            convolution.choose_path(taps.values[::-1], case.mesh.size, "running")
 
 
 def _check(run: Callable[[Case], object], reads: str) -> Check:
-    return Check(run, frozenset(reads.split()))
+    def if_coherent(case: Case) -> None:
+        try:
+            coherence.check_coherence(case)
+        except InputError:
+            return  # that check tells, and the others would add only confusion
+        run(case)
+
+    return Check(if_coherent, frozenset(reads.split()))
 
 
 _MESH = "domain cells constants "
+_TERMS = _MESH + "kernel support nonlocal_terms kernel_derivative "
 CHECKS = (
+    Check(coherence.check_coherence, coherence.READS),
     _check(check_times, "times t_end cells"),
     _check(
         check_combination, "scheme numerical_flux limiter sampling kernel_weights alpha dt_ratio"
     ),
-    _check(_support, _MESH + "kernel support"),
-    _check(_kernel, _MESH + "kernel support normalize_kernel kernel_weights scheme convolution"),
-    _check(initial_data, _MESH + "initial sampling"),
-    Check(Plan, frozenset(PARAMETERS) - WITHOUT_EFFECT_ON_STEPS),
+    _check(_supports, _TERMS),
+    _check(_kernels, _TERMS + "normalize_kernel kernel_weights scheme convolution"),
+    _check(initial_data, _MESH + "initial sampling obstacle_region"),
+    _check(Plan, " ".join(PARAMETERS.keys() - WITHOUT_EFFECT_ON_STEPS)),
 )
 
 

@@ -16,9 +16,13 @@ class Method:
     """A part that the scheme never calls has its default, so that it compiles nothing."""
 
     def __init__(
-        self, scheme: str | Scheme, numerical_flux: str | TypedFlux, limiter: str | TypedLimiter
+        self,
+        scheme: str | Scheme,
+        numerical_flux: str | TypedFlux,
+        limiter: str | TypedLimiter,
+        dimensions: int = 1,
     ) -> None:
-        self.scheme = scheme_of(scheme)
+        self.scheme = scheme_of(scheme, dimensions)
         self.traits, words = traits_of(self.scheme), self.scheme.words
         self.has_limiter, self.has_numerical_flux = "limiter" in words, "numerical_flux" in words
         self.limiter = limiter if self.has_limiter else "minmod"
@@ -49,9 +53,9 @@ def method_of(given: Mapping[str, Any]) -> Method:
 
 
 def relevant(given: Mapping[str, Any]) -> set[str]:
-    """The parameters and constants that affect a run, from the values of those in DECIDING."""
+    """The parameters and constants that affect a run, given them all side by side."""
     names = set(PARAMETERS) - {"constants"} - method_of(given).ignored
     if given["kernel"] == "local":
         names -= {"support", "normalize_kernel", "kernel_weights", "convolution"}
     used = readers.names_in(tuple(given[name] for name in DECIDING if name in names))
-    return names | (used - readers.VARIABLES)
+    return names | (used & given.keys())

@@ -1,4 +1,7 @@
-"""Which results of earlier numerics versions may differ from those of today's solver."""
+"""Which results of earlier numerics versions may differ from those of today's solver.
+
+Those versions knew one unknown and one term, on a line.
+"""
 
 import contextlib
 
@@ -7,29 +10,33 @@ import numpy as np
 from . import diffusion, doubts
 from .errors import DivergedError, InputError
 from .formulas import trees
-from .mesh.outlook import undershoot_of_A
+from .mesh.carrying import is_moved
+from .mesh.kernel_traits import has_hidden_peak
+from .mesh.outlook import undershoot_of_term
+from .mesh.ranges import Range, Ranges
 from .mesh.speeds import sampled_speeds
-from .mesh.states import Range
 from .plan import Plan
 from .run import refitted_steps, run
 
-COMPARABLE_VERSIONS = (1, 2)
+COMPARABLE_VERSIONS = (1, 2, 3)
 _SMALL_RUN = 1e8  # steps times cells
 
 
-def revision_of(plan: Plan, version: int, steps: float, seen: Range) -> str | None:
-    """What has changed for a run of so many steps, NaN if it diverged, that spanned `seen`."""
+def revision_of(plan: Plan, version: int, steps: float, spanned: Range) -> str | None:
+    """What has changed for a run of so many steps, NaN if it diverged."""
     diverged = np.isnan(steps)
-    seen = plan.data_range if diverged else seen.joined(plan.data_range)
+    if (changed := _since_version_3(plan, spanned)) or version == 3:
+        return changed
+    seen = plan.data_range if diverged else Ranges([spanned]).joined(plan.data_range)
     changed = _since_version_1(plan, steps, seen) if version == 1 else None
     if changed:
         return changed
-    if plan.source.pieces > 1:
+    if plan.sources.pieces > 1:
         return "a source that jumps inside a cell"
     floored = plan.outlook.floored
     predicted = "A" in floored and plan.case.scheme == "mh"
-    reach = undershoot_of_A(plan.setting, seen) if predicted else 1e-12 * seen.size
-    if floored and (diverged or seen.low <= reach):
+    reach = undershoot_of_term(plan.setting.sums[0], seen) if predicted else 1e-12 * seen.size
+    if floored and (diverged or seen[0].low <= reach):
         return "a formula with a pole next to an empty cell"
     if plan.case.dt_ratio == "auto" and not _has_same_steps(plan, steps, seen):
         return "the automatic step"
@@ -38,12 +45,13 @@ def revision_of(plan: Plan, version: int, steps: float, seen: Range) -> str | No
     return None
 
 
-def judged_anew(plan: Plan, steps: int, seen: Range) -> tuple[bool, list[str]]:
+def judged_anew(plan: Plan, steps: int, spanned: Range) -> tuple[bool, list[str]]:
     """Today's `cfl_ok` of an unrevised result, and its warnings.
 
     Only a run tells whether diffusion has spoilt it, so one is made if it is suspected and small.
     """
-    if steps * plan.case.cells <= _SMALL_RUN and diffusion.is_suspected(plan, steps, seen):
+    seen = Ranges([spanned])
+    if steps * plan.mesh.size <= _SMALL_RUN and diffusion.is_suspected(plan, steps, seen):
         with contextlib.suppress(DivergedError):
             solution = run(plan)
             return solution.cfl_ok, list(solution.warnings)
@@ -51,21 +59,33 @@ def judged_anew(plan: Plan, steps: int, seen: Range) -> tuple[bool, list[str]]:
     return breach is None, doubts.about(plan, steps, seen, breach)
 
 
-def _since_version_1(plan: Plan, steps: float, seen: Range) -> str | None:
-    if "inflow" in plan.model.sides and plan.method.uses_alpha:
+def _since_version_3(plan: Plan, spanned: Range) -> str | None:
+    (initial,), slack = plan.initial_range, 1e-9 * plan.data_range.size
+    if is_moved(plan.case.initial, plan.mesh):
+        return "initial data whose coordinates were passed over"
+    if initial.high > spanned.high + slack or initial.low < spanned.low - slack:
+        return "a narrow peak of the initial data, which was missed"
+    if any(map(has_hidden_peak, plan.kernels.values())):
+        return "a narrow peak of the kernel, which was missed"
+    is_limited = plan.method.limits_outflow and plan.cuts_at_zero[0] and plan.model.has_source
+    return "a sink that took the density below 0" if is_limited and spanned.low < -slack else None
+
+
+def _since_version_1(plan: Plan, steps: float, seen: Ranges) -> str | None:
+    if "inflow" in plan.model.sides[0] and plan.method.uses_alpha:
         return "the Lax-Friedrichs flux at an inflow"
     if plan.case.dt_ratio == "auto" and not plan.steps <= steps <= 2 * plan.steps:
         return "the automatic step of a solution that leaves its first range"
-    if plan.cut_is_wrong(seen):
+    if plan.sound_cuts(plan.cuts_at_zero, seen) != plan.cuts_at_zero:
         return "the cut at 0 of a density that may turn negative"
-    return "a source that jumps or bends inside a cell" if plan.source.columns else None
+    return "a source that jumps or bends inside a cell" if plan.sources.columns else None
 
 
-def _has_same_steps(plan: Plan, steps: float, seen: Range) -> bool:
+def _has_same_steps(plan: Plan, steps: float, seen: Ranges) -> bool:
     """Version 2 took its speeds from samples alone, over a range that was always padded."""
     rule = plan.rule
 
-    def then(within: Range) -> int:
+    def then(within: Ranges) -> int:
         return rule.steps_for(sampled_speeds(plan.unfloored, within, within.padded()))
 
     try:
@@ -84,10 +104,11 @@ def _has_same_steps(plan: Plan, steps: float, seen: Range) -> bool:
         return False
 
 
-def _limited_in_bulk(plan: Plan, steps: float, seen: Range) -> bool:
+def _limited_in_bulk(plan: Plan, steps: float, seen: Ranges) -> bool:
     """Whether a step carries about as much through some cell as it holds."""
-    if not (plan.method.limits_outflow and plan.cuts_at_zero) or seen.low <= plan.vacuum:
+    if not (plan.method.limits_outflow and plan.cuts_at_zero[0]) or seen[0].low <= plan.vacuum[0]:
         return False
-    state = plan.setting.states(seen, seen, plan.model.flux)
-    drift = np.nanmax(np.abs(trees.evaluate(plan.model.flux, state)) / state["rho"])
+    ((flux,),) = plan.model.fluxes
+    state = plan.setting.states(seen, seen, flux)
+    drift = np.nanmax(np.abs(trees.evaluate(flux, state)) / state["rho"])
     return bool(drift * plan.case.t_end / steps > 0.98 * plan.dx)

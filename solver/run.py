@@ -2,51 +2,68 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from . import diffusion, doubts, limits
-from .attempt import Attempt, Checkpoint, Outgrown
+from .attempt import Attempt, Outgrown
 from .errors import DivergedError, InputError
 from .formulas.trees import Array
-from .mesh.states import Range
+from .journal import Journal
+from .mesh.ranges import Ranges
 from .plan import Plan
 from .solution import Solution
 
+_SURE_TO_FIT = 1e6  # bytes of snapshots on a line
 
-def run(plan: Plan, repeats: int = 1, checkpoint: Checkpoint = lambda: None) -> Solution:
-    """Solve, keeping the least CPU time of `repeats` runs. `checkpoint` may raise to end it."""
-    attempt, solution = _settled(plan, checkpoint)
-    for _ in range(repeats - 1):
-        solution.cpu_time = min(solution.cpu_time, attempt.solve().cpu_time)
-    seen = Range(solution.rho_min, solution.rho_max)
-    found = doubts.about(plan, solution.steps, seen, attempt.breach)
-    if solution.cfl_ok and diffusion.is_suspected(plan, solution.steps, seen):
-        upwind = _with_upwind_flux(plan, solution.steps, checkpoint)
-        found += diffusion.doubts(plan, solution.steps, solution.rho, seen, upwind)
-    solution.warnings = tuple(found)
+Watch = Journal | Callable[[], None]  # a function is a journal's heartbeat
+
+
+def run(plan: Plan, repeats: int = 1, watch: Watch = lambda: None) -> Solution:
+    """Solve, keeping the least CPU time of `repeats` runs."""
+    solution, again = settled(plan, watch)
+    solution.cpu_time = min([solution.cpu_time, *(again(1) for _ in range(repeats - 1))])
     return solution
 
 
+def settled(plan: Plan, watch: Watch) -> tuple[Solution, Callable[[int], float]]:
+    """The solution, and what gives the mean CPU time of so many more runs of its time loop."""
+    journal = watch if isinstance(watch, Journal) else Journal(watch)
+    if len(plan.mesh.shape) > 1 or plan.start.nbytes * (1 + len(plan.case.times)) > _SURE_TO_FIT:
+        plan.check_memory(streams=journal.streams)
+    attempt, solution = _settled(plan, journal)
+    found = doubts.about(plan, solution.steps, attempt.seen, attempt.breach)
+    found += doubts.about_solution(plan, solution, attempt.seen)
+    if solution.cfl_ok and diffusion.is_suspected(plan, solution.steps, attempt.seen):
+        plan.release()
+        upwind = _with_upwind_flux(plan, solution.steps, journal)
+        found += diffusion.doubts(plan, solution.steps, solution.rho, attempt.seen, upwind)
+    plan.release()
+    solution.warnings, journal.kept_run = tuple(found), attempt.state.number
+    return solution, attempt.time
+
+
 def _settled(
-    plan: Plan, checkpoint: Checkpoint, most_steps: int = limits.STEPS
+    plan: Plan, journal: Journal, most_steps: int = limits.STEPS
 ) -> tuple[Attempt, Solution]:
-    """The first attempt whose step and cut fit the solution that it finds.
+    """The first attempt whose step and cuts fit the solution that it finds.
 
     Starting again keeps the steps equal, and the α term consistent.
     """
-    numerics = plan.steps, plan.cuts_at_zero, plan.data_range.low <= plan.vacuum
-    attempt = Attempt(plan, checkpoint, most_steps, *numerics)
+    attempt = Attempt(
+        plan, journal, most_steps, plan.steps, plan.cuts_at_zero, plan.starts_near_vacuum
+    )
     while True:
         try:
             solution = attempt.solve()
         except Outgrown as outgrown:
             attempt = outgrown.next_attempt
             continue
-        seen = Range(solution.rho_min, solution.rho_max)
-        if not (attempt.cut_at_zero and plan.cut_is_wrong(seen)):
+        cuts = plan.sound_cuts(attempt.cuts_at_zero, attempt.seen)
+        if cuts == attempt.cuts_at_zero:
             break
-        attempt = replace(attempt, steps=plan.steps, cut_at_zero=False, known_stable=None)
-    if fewer := refitted_steps(plan, attempt.steps, seen):
+        attempt = replace(attempt, steps=plan.steps, cuts_at_zero=cuts, known_stable=None)
+    if fewer := refitted_steps(plan, attempt.steps, attempt.seen):
         # With less diffusion the solution may outgrow them after all.
         with contextlib.suppress(Outgrown, DivergedError):
             shorter = replace(attempt, steps=fewer, known_stable=None)
@@ -54,7 +71,7 @@ def _settled(
     return attempt, solution
 
 
-def refitted_steps(plan: Plan, steps: int, seen: Range) -> int | None:
+def refitted_steps(plan: Plan, steps: int, seen: Ranges) -> int | None:
     """Fewer steps, if a range that the solution never took has made Lax-Friedrichs diffusive."""
     if not plan.method.is_lax_friedrichs or steps <= 2 * plan.steps:
         return None
@@ -67,13 +84,13 @@ def refitted_steps(plan: Plan, steps: int, seen: Range) -> int | None:
     return fewer if steps > 2 * max(needed, fewer / 1.1) else None
 
 
-def _with_upwind_flux(plan: Plan, steps: int, checkpoint: Checkpoint) -> Array | None:
+def _with_upwind_flux(plan: Plan, steps: int, journal: Journal) -> Array | None:
     """The end state under Rusanov's flux. None if it would take far more steps, or diverges."""
     case = replace(plan.case, numerical_flux="rusanov", dt_ratio="auto", times=())
     if not isinstance(case.scheme, str):  # a user's scheme may not be made for that flux
         case.scheme = "fo" if case.scheme.order == 1 else "mh"
     try:
-        upwind = Plan(case)
-        return _settled(upwind, checkpoint, 4 * max(steps, upwind.steps, case.cells))[1].rho
+        upwind = Plan(case, threads=plan.threads)
+        return _settled(upwind, journal, 4 * max(steps, upwind.steps, *plan.mesh.shape))[1].rho
     except (DivergedError, InputError):
         return None

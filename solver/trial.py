@@ -8,8 +8,8 @@ import numpy as np
 
 from .errors import DivergedError, InputError
 from .plan import Plan
+from .problem.keywords import read_case
 from .problem.numerics import Scheme
-from .problem.parameters import read_case
 from .run import run
 from .solution import Solution
 

@@ -4,14 +4,23 @@ An array holds the whole line, as far as anything can reach. What is shifted in 
 """
 
 import copy
+import functools
 import math
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.integrate import fixed_quad
 from transcription import LIMITERS
 
 PAD = 400
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
+MEANS_OF_POWERS = [
+    [np.diff(Polynomial.basis(p).integ()([k - 0.5, k + 0.5]))[0] for p in range(5)]
+    for k in range(-2, 3)
+]
+
+
+def gauss(f, low, high):
+    return f(low + (high - low) * (NODES + 1) / 2) @ WEIGHTS * (high - low) / 2
 
 
 def interpreted(scheme, *, initial, t_end, dt_ratio, **problem):
@@ -33,11 +42,12 @@ class Line:
         self, cells, *, flux, kernel, support, domain, boundary, kernel_weights="integral",
         source=lambda rho, A, x, t: 0 * rho, convolved=lambda rho: rho, limiter="minmod",
         numerical_flux="lax-friedrichs", theta=0.5, alpha=0.16, constants=None, scale=1.0,
+        pad=PAD,
     ):  # fmt: skip
         vars(self).update(locals())
         self.sides = [boundary] * 2 if isinstance(boundary, str) else boundary
         self.on_ring, self.dx = boundary == "periodic", (domain[1] - domain[0]) / cells
-        self.j = np.arange(cells) if self.on_ring else np.arange(-PAD, cells + PAD)
+        self.j = np.arange(cells) if self.on_ring else np.arange(-pad, cells + pad)
         self.inside = (self.j >= 0) & (self.j < cells)
         self.end_faces = [np.flatnonzero(self.j == j) for j in (-1, cells - 1)]
 
@@ -57,45 +67,41 @@ class Line:
             j, mirrored = (2 * self.cells if j > 0 else 0) - 1 - j, not mirrored
         return j, mirrored, None if 0 <= j < self.cells else self.sides[int(j > 0)]
 
-    def extended(self, rho):
-        def value(j):
-            j, _, side = self.origin(j)
-            return side["inflow"] if isinstance(side, dict) else rho[np.clip(j, 0, self.cells - 1)]
+    @functools.cached_property
+    def images(self):
+        """For each cell its origin, whether mirrored, and the inflow that it holds or NaN."""
+        origins, mirrored, sides = zip(*map(self.origin, self.j), strict=True)
+        fed = [side["inflow"] if isinstance(side, dict) else np.nan for side in sides]
+        return np.array(origins), np.array(mirrored), np.array(fed)
 
-        return np.array([value(j) for j in self.j])
+    def extended(self, rho):
+        origins, _, fed = self.images
+        return np.where(np.isnan(fed), rho[np.clip(origins, 0, self.cells - 1)], fed)
 
     def extended_faces(self, left, right):
-        pairs = np.array([left + 0.0 * self.j, right + 0.0 * self.j]).T
+        origins, mirrored, fed = self.images
+        pairs = np.array([left + 0.0 * self.j, right + 0.0 * self.j])
+        pairs = pairs[:, np.clip(origins - self.j[0], 0, self.j.size - 1)]
+        return np.where(np.isnan(fed), np.where(mirrored, pairs[::-1], pairs), fed)
 
-        def values(j):
-            j, mirrored, side = self.origin(j)
-            pair = pairs[j - self.j[0]]
-            return (
-                [side["inflow"]] * 2 if isinstance(side, dict) else pair[:: -1 if mirrored else 1]
-            )
-
-        return np.array([values(j) for j in self.j]).T
+    @functools.cached_property
+    def whole(self):
+        return gauss(lambda y: self.kernel(y, *self.support), *self.support)
 
     def integral(self, low, high, factor=lambda y: 1):
         """Of the scaled kernel, between two distances in cells."""
         a, b = self.support
         low, high = max(low * self.dx, a), min(high * self.dx, b)
-        whole = fixed_quad(self.kernel, a, b, (a, b), n=8)[0]
 
         def part(y):
             return self.kernel(y, a, b) * factor(y / self.dx)
 
-        return fixed_quad(part, low, high, n=8)[0] / whole if low < high else 0
+        return gauss(part, low, high) / self.whole if low < high else 0
 
     def point_weight(self, k):
         a, b = self.support
         inside = a <= k * self.dx <= b
-        return (
-            inside
-            * self.dx
-            * self.kernel(k * self.dx, a, b)
-            / fixed_quad(self.kernel, a, b, (a, b), n=8)[0]
-        )
+        return inside * self.dx * self.kernel(k * self.dx, a, b) / self.whole
 
     def summed(self, u, weight):
         a, b = (end / self.dx for end in self.support)
@@ -104,11 +110,7 @@ class Line:
 
     def quartic(self, u):
         """For each cell, the coefficients of the quartic with the averages of five cells."""
-        means = [
-            [np.diff(Polynomial.basis(p).integ()([k - 0.5, k + 0.5]))[0] for p in range(5)]
-            for k in range(-2, 3)
-        ]
-        return np.linalg.inv(means) @ [self.shift(u, k) for k in range(-2, 3)]
+        return np.linalg.inv(MEANS_OF_POWERS) @ [self.shift(u, k) for k in range(-2, 3)]
 
 
 class Step:

@@ -35,6 +35,43 @@ STEPS = {
     "t_end": 0.5,
 }
 
+CLASSES = {
+    "flux": {"cars": "1.3*cars*(1 - A)", "trucks": "0.8*trucks*(1 - B)"},
+    "terms": {
+        "A": {"kernel": "bump", "support": [-0.2, 0], "convolved": "cars + trucks"},
+        "B": {"kernel": "linear", "support": [-0.4, 0], "convolved": "cars + trucks"},
+    },
+    "initial": {"cars": "0.3 + 0.2*sin(pi*x)", "trucks": "0.2 + 0.1*cos(2*pi*x)"},
+    "domain": [-1, 1],
+    "boundary": "periodic",
+    "t_end": 0.15,
+}
+SQUARE = {
+    "flux": ["rho*(1 - rho)*(1 - A)", "0.5*rho*(1 - A)"],
+    "kernel": "bump",
+    "support": 0.3,
+    "initial": "0.5 + 0.3*sin(pi*x)*cos(pi*y)",
+    "domain": [[-1, 1], [-1, 1]],
+    "boundary": "periodic",
+    "t_end": 0.15,
+}
+CROWD = {
+    "flux": [
+        "rho*(1 - rho)*(1 - eps*Gx/sqrt(1 + Gx**2 + Gy**2))",
+        "-rho*(1 - rho)*eps*Gy/sqrt(1 + Gx**2 + Gy**2)",
+    ],
+    "terms": {
+        "Gx": {"kernel": "bump", "support": 0.4, "derivative": "x"},
+        "Gy": {"kernel": "bump", "support": 0.4, "derivative": "y"},
+    },
+    "constants": {"eps": 0.6},
+    "initial": "0.8*box(x, 0.5, 2)*box(y, -0.6, 0.7)",
+    "domain": [[0, 4], [-1, 1]],
+    "boundary": "wall",
+    "obstacle": "(x - 2.6)**2 + y**2 < 0.3**2",
+    "t_end": 2,
+}
+
 
 def truth(support, cells):
     """Cell averages of the smooth problem's true solution."""

@@ -15,7 +15,7 @@ from nlsweep.pipeline import load_sweep as load
 from nlsweep.pipeline import open_results, run_sweep
 
 BIN = Path(sys.executable).parent
-TIMINGS = ["cpu_time", "wall_time"]
+TIMINGS = ["cpu_time", "cpu_time_spread", "wall_time"]
 
 
 def study(axes, fixed=None, **sections):
@@ -71,6 +71,10 @@ def save(dataset, store, **options):
     """As a user would, without Zarr's notices about consolidation and foreign files."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata|Object at .* is not recognized")
+        # Before 2026.9, xarray says that it loads the lazy texts in order to save them.
+        warnings.filterwarnings(
+            "ignore", ".* dask array with dtype=object, which means it is being"
+        )
         dataset.to_zarr(store, **options)
 
 

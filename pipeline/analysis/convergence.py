@@ -1,73 +1,317 @@
-"""Orders, and the cost of accuracy. Orders between meshes are in the store itself."""
+"""Errors and their orders, among the cases that are given.
 
-from collections.abc import Hashable
+A `norm` is l1, l2 or linf, or else a variable that has an error of its own, such as a measure.
+"""
+
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
+from nlsweep.solver.inputs import Array
 
+from .. import rates
 from ..store.datasets import in_memory
-from ..sweep.names import NORMS, free_name
-from .selection import coordinate
+from ..sweep.grid import Indices, Mask, numbered
+from ..sweep.names import NORMS
+from ..sweep.sweep import NONE
+from .selection import (
+    along_y,
+    coordinate,
+    counts,
+    mesh_series,
+    of_each_case,
+    problem_axes,
+    spacing_name,
+    sweep_of,
+    swept_together,
+)
+from .unknowns import narrowed, unknown_axis
+
+
+def has_error(results: xr.Dataset, variable: str) -> bool:
+    return variable in results and f"{variable}_error" in results
+
+
+def check_norm(norm: str) -> None:
+    """For what takes only the norms of the solution's error."""
+    if norm not in NORMS:
+        raise InputError(f"unknown norm '{norm}'; {suggest(norm, NORMS)}")
 
 
 def errors(results: xr.Dataset, norm: str) -> xr.DataArray:
-    if norm not in NORMS:
-        raise InputError(f"unknown norm '{norm}'; {suggest(norm, NORMS)}")
+    if not has_error(results, norm):
+        check_norm(norm)
     return results[f"{norm}_error"]
 
 
-def _along_meshes(results: xr.Dataset, *variables: Hashable) -> xr.Dataset:
-    if "cells" not in results.dims:
-        raise InputError("these results have no axis of cells; sweep over cells or dx")
-    return in_memory(results[[*variables, coordinate(results, "dx").name]])
+def are_differences(results: xr.Dataset) -> bool:
+    """Whether there is no reference, so that an "error" is the difference to a finer mesh."""
+    return results.attrs.get("errors_from") == "next finer mesh"
 
 
-def fitted_order(results: xr.Dataset, norm: str = "l1") -> xr.DataArray:
-    """The least-squares slope of log error against log dx, over the meshes that have an error."""
-    results = _along_meshes(results, errors(results, norm).name)
-    error = errors(results, norm)
-    y = xr.apply_ufunc(np.log, error.where(error > 0))
-    x = xr.apply_ufunc(np.log, results["dx"].where(y.notnull()))
-    x = x - x.sum("cells") / x.count("cells").clip(min=1)
-    spread = (x * x).sum("cells")
-    order: xr.DataArray = (x * y).sum("cells") / spread.where(spread > 0)
-    return order.rename("fitted_order").drop_attrs(deep=False)
+def _extent(results: xr.Dataset) -> xr.DataArray:
+    """The length or the area that a norm sums over, for all the unknowns."""
+    extent = results["dx"] * counts(results) * along_y(results, "dy") * along_y(results, "cells_y")
+    if "sweep" not in results.attrs:
+        return extent
+    grid = sweep_of(results).grid
+    return extent * (1 if unknown_axis(results) in results["steps"].coords else len(grid.unknowns))
 
 
-def time_to_error(results: xr.Dataset, error: float, norm: str = "l1") -> xr.DataArray:
-    """The CPU time at which `error` is reached, between two meshes on log scales.
+def round_off_floor(results: xr.Dataset, norm: str) -> xr.DataArray:
+    """0 where the results have lost what it takes to tell."""
+    if not all(name in results for name in ("rho_min", "rho_max", "steps", "dx", "cells")):
+        return xr.DataArray(0.0)
+    size = abs(results["rho_min"]).clip(min=abs(results["rho_max"]))
+    inputs = xr.broadcast(size, results["steps"], _extent(results))
+    size, steps, extent = (array.compute() for array in inputs)
+    if norm not in NORMS:  # a measure near 0 may be a sum of densities that cancel
+        size, norm = abs(results[norm].compute()).clip(min=size * extent.clip(min=1)), "linf"
+    floor: xr.DataArray = xr.apply_ufunc(rates.round_off, size, steps, extent, norm)
+    return floor.fillna(0)
 
-    It is NaN where no mesh reaches it, and the coarsest mesh's time where that one already does.
-    """
-    results = _along_meshes(results, errors(results, norm).name, "cpu_time")
 
-    def interpolated(found: np.ndarray, times: np.ndarray, dx: np.ndarray) -> float:
-        order = [i for i in np.argsort(-dx) if np.isfinite(found[i] + times[i])]
-        for coarse, fine in zip([None, *order], order, strict=False):
-            if found[fine] <= error:
-                if coarse is None or not found[fine] * times[coarse]:
-                    return float(times[fine])
-                share = np.log(found[coarse] / error) / np.log(found[coarse] / found[fine])
-                return float(times[coarse] * (times[fine] / times[coarse]) ** share)
-        return np.nan
+def at_round_off(results: xr.Dataset, norm: str) -> xr.DataArray:
+    return errors(results, norm) <= round_off_floor(results, norm)
 
-    inputs = errors(results, norm), results["cpu_time"], results["dx"]
-    time: xr.DataArray = xr.apply_ufunc(
-        interpolated, *inputs, input_core_dims=[["cells"]] * 3, vectorize=True, keep_attrs=False
+
+def usable_errors(results: xr.Dataset, norm: str) -> xr.DataArray:
+    """Those that a slope may be taken of."""
+    return errors(results, norm).where(~at_round_off(results, norm))
+
+
+def numeric_axes(results: xr.Dataset) -> list[str]:
+    """The names that an order can be taken along."""
+    names = (str(name) for name, labels in results.coords.items() if labels.ndim == 1)
+    return [n for n in names if n != "sample" and _spacing(results, n).dtype.kind in "if"]
+
+
+def _spacing(results: xr.Dataset, along: str) -> xr.DataArray:
+    """The h of error = C hᵖ. A run rounds its step, so `dt_ratio` is only near the true one."""
+    if along == "cells":
+        return coordinate(results, spacing_name(results))
+    is_courant = along == "cfl" and "cfl" not in sweep_of(results).grid.swept  # or a constant
+    if (along == "dt_ratio" or is_courant) and "dt" in results and "dx" in results:
+        return results["dt"] / results["dx"]
+    behind_labels = f"{along}_value"
+    is_named = results[along].dtype.kind not in "if" and behind_labels in results.coords
+    return results[behind_labels if is_named else along]
+
+
+def _direction(results: xr.Dataset, along: str | None) -> tuple[str, xr.DataArray]:
+    """The dimension and the spacing of an order."""
+    numeric = numeric_axes(results)
+    if along is None:
+        axes = ["cells"] if "cells" in results.dims else [n for n in numeric if n in results.dims]
+        if len(axes) != 1:
+            remedy = f"say along which of {', '.join(axes)}" if axes else "sweep over cells or dx"
+            raise InputError(f"these results have no axis of cells; {remedy}")
+        along = axes[0]
+    along = "cells" if along == "dx" else along
+    if along not in numeric:
+        remedy = suggest(along, numeric) if numeric else "sweep over it"
+        raise InputError(f"{along} does not vary as a number here; {remedy}")
+    spacing = _spacing(results, along)
+    return str(results[along].dims[0]), spacing.where(spacing > 0)
+
+
+def _finer_by(results: xr.Dataset) -> xr.DataArray:
+    """How many times finer the mesh is that each case was compared with, be it selected or not."""
+    sweep = sweep_of(results)
+    cells = sweep.grid.shapes(sweep.grid.all())[:, sweep.refined_axis]
+    ratios = np.where(sweep.targets == NONE, np.nan, cells[sweep.targets] / cells)
+    return of_each_case(results, ratios)
+
+
+def _rows(dimension: str, *arrays: xr.DataArray) -> tuple[xr.DataArray, list[Array]]:
+    """The arrays with a row for each series along `dimension`, and the first as their pattern."""
+    alike = [array.transpose(..., dimension) for array in xr.broadcast(*arrays)]
+    return alike[0], [a.to_numpy().reshape(-1, a.shape[-1]).astype(float) for a in alike]
+
+
+def _at(rows: Array, places: Indices) -> Array:
+    """Each row's entries at its `places`, and NaN for NONE."""
+    return np.where(places == NONE, np.nan, np.take_along_axis(rows, places, axis=1))
+
+
+def _neighbours(spacing: Array, usable: Mask) -> Indices:
+    """For each entry, the place in its row of the usable one with the next greater spacing."""
+    order = np.argsort(-spacing, axis=1, kind="stable")
+    places = np.where(np.take_along_axis(usable, order, 1), np.arange(order.shape[1]), NONE)
+    before = np.maximum.accumulate(np.insert(places, 0, NONE, axis=1)[:, :-1], axis=1)
+    found = np.empty_like(order)
+    np.put_along_axis(
+        found, order, np.where(before == NONE, NONE, np.take_along_axis(order, before, 1)), 1
     )
-    return time.rename("time_to_error")
+    return found
 
 
-def pareto_front(results: xr.Dataset, norm: str = "l1") -> xr.Dataset:
-    """The cases that no other beats in both error and CPU time, the cheapest first."""
+def _series(
+    results: xr.Dataset, norm: str, along: str | None
+) -> tuple[xr.DataArray, Array, Array, Array]:
+    """A pattern, and as rows the usable errors, their spacing and the ratios of differences."""
+    errors(results, norm)
     results = in_memory(results)
-    errors_by_case, times = xr.broadcast(errors(results, norm), results["cpu_time"])
-    error, time = errors_by_case.to_numpy().ravel(), times.to_numpy().ravel()
-    order = np.lexsort((error, time))
-    order = order[np.isfinite(error + time)[order]]
-    front = order[error[order] < np.minimum.accumulate(np.r_[np.inf, error[order]])[:-1]]
-    at, rank = np.unravel_index(front, (1, *times.shape))[1:], free_name("rank", results.variables)
-    picked = results.isel({d: xr.Variable(rank, i) for d, i in zip(times.dims, at, strict=True)})
-    return picked if at else picked.expand_dims(rank).isel({rank: front})
+    dimension, spacing = _direction(results, along)
+    of_meshes = are_differences(results) and dimension in coordinate(results, "cells").dims
+    # With equal ratios, Richardson's relation is the plain power law.
+    ratios = _finer_by(results) if of_meshes else xr.DataArray(2.0)
+    pattern, rows = _rows(dimension, usable_errors(results, norm), spacing, ratios)
+    return pattern, rows[0], rows[1], rows[2]
+
+
+def _local_orders(error: Array, spacing: Array, ratios: Array) -> Array:
+    coarser = _neighbours(spacing, np.isfinite(error + spacing))
+    pairs = [(_at(rows, coarser), rows) for rows in (error, spacing, ratios)]
+    return rates.order_of_differences(*pairs)
+
+
+def families(results: xr.Dataset) -> list[dict[Hashable, Indices]]:
+    """Selections along whose mesh axis only the mesh varies. Listed cases may have several."""
+    (dimension,) = coordinate(results, "cells").dims
+    names = swept_together(results).get(str(dimension), []) if dimension != "cells" else []
+    others = (results[name] for name in names if name != "cells" and name in results.coords)
+    columns = (np.unique(labels.astype(str), return_inverse=True)[1] for labels in others)
+    kinds = numbered(results.sizes[dimension], [*columns, mesh_series(results)])
+    return [{dimension: np.flatnonzero(kinds == kind)} for kind in np.unique(kinds)]
+
+
+def check_one_series(results: xr.Dataset) -> None:
+    series = mesh_series(results)
+    if (series != series[0]).any():
+        largest = results["cells"].to_numpy()[series == np.bincount(series).argmax()].tolist()
+        raise InputError(
+            "these meshes have cells of several shapes, and do not refine each other; "
+            f"select one series, such as .sel(cells={largest})"
+        )
+
+
+def _by_family(
+    results: xr.Dataset,
+    like: xr.DataArray,
+    work_out: Callable[[xr.Dataset], xr.DataArray],
+    least: int,
+) -> xr.DataArray:
+    """NaN in the families of under `least` meshes."""
+    found = xr.full_like(like, np.nan)
+    for family in families(results):
+        if all(places.size >= least for places in family.values()):
+            found[family] = work_out(results.isel(family)).variable
+    return found
+
+
+def orders(results: xr.Dataset, norm: str = "l1", along: str = "cells") -> xr.DataArray:
+    """Each case's order, from the next coarser one among these results."""
+
+    def of_series(part: xr.Dataset) -> xr.DataArray:
+        pattern, *rows = _series(part, norm, along)
+        return pattern.copy(data=_local_orders(*rows).reshape(pattern.shape))
+
+    results = in_memory(results)
+    _direction(results, along)
+    like, of_meshes = errors(results, norm), along in ("cells", "dx")
+    found = _by_family(results, like, of_series, 2) if of_meshes else of_series(results)
+    return found.transpose(*like.dims).rename(f"{norm}_order")
+
+
+def _slopes(error: Array, spacing: Array) -> Array:
+    known = np.isfinite(error + spacing)
+    x, y = (np.log(np.where(known, rows, 1.0)) for rows in (spacing, error))
+    x = known * (x - x.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(min=1))
+    spread = (x * x).sum(axis=1)
+    return np.asarray((x * y).sum(axis=1) / np.where(spread > 1e-20, spread, np.nan))
+
+
+def fitted_order(
+    results: xr.Dataset, norm: str = "l1", along: str | None = None, variable: str | None = None
+) -> xr.DataArray:
+    """The least-squares slope of log error against log dx, or against the numeric axis `along`.
+
+    The error is that in `norm`, or that of a `variable` such as a measure. Errors at round-off are
+    left out. Without a reference it fits Richardson's relation.
+    """
+    if variable is not None and not has_error(results, variable):
+        known = [str(name) for name in results.data_vars if has_error(results, str(name))]
+        remedy = suggest(variable, known) if known else "give the sweep `measures`"
+        raise InputError(f"there is no variable '{variable}' with an error; {remedy}")
+    pattern, error, spacing, ratios = _series(narrowed(results), variable or norm, along)
+    if pattern.dims[-1] == "cells":
+        check_one_series(results)
+    order = _slopes(error, spacing)
+    if np.nanmax(ratios, initial=0) - np.nanmin(ratios, initial=np.inf) > 1e-12:
+        order = rates.increasing_root(
+            lambda p: p - _slopes(error / abs(np.expm1(-p[:, None] * np.log(ratios))), spacing),
+            order.shape,
+        )
+    flat = pattern.isel({pattern.dims[-1]: 0}, drop=True)
+    return flat.copy(data=order.reshape(flat.shape)).rename("fitted_order").drop_attrs(deep=False)
+
+
+def final_order(results: xr.Dataset, norm: str) -> Array:
+    """For each series of meshes, the order between the finest and one well coarser."""
+    _, error, spacing, ratios = _series(results, norm, "cells")
+    known = np.where(np.isfinite(error), spacing, np.nan)
+    least = np.fmin.reduce(known, axis=1, keepdims=True)
+    fine = np.argmax(known == least, axis=1, keepdims=True)
+    # Between close meshes, the place of a jump in its cell outweighs the order.
+    enough = np.fmin(1.5 * least, np.fmax.reduce(known, axis=1, keepdims=True))
+    coarse = np.argmin(np.where(known >= enough, known, np.inf), axis=1, keepdims=True)
+    pairs = [(_at(rows, coarse), _at(rows, fine)) for rows in (error, spacing, ratios)]
+    return rates.order_of_differences(*pairs)[:, 0]
+
+
+def change_from_coarser(results: xr.Dataset, variable: str) -> xr.DataArray:
+    """How far a variable has moved since the next coarser mesh that has a value of it."""
+
+    def of_series(part: xr.Dataset) -> xr.DataArray:
+        dimension, spacing = _direction(part, "cells")
+        pattern, (values, h) = _rows(dimension, part[variable], spacing)
+        change = abs(values - _at(values, _neighbours(h, np.isfinite(values))))
+        return pattern.copy(data=change.reshape(pattern.shape))
+
+    if not coordinate(results, "cells").ndim or "cells" in problem_axes(results):
+        return results[variable] * np.nan
+    return _by_family(results, results[variable], of_series, 2)
+
+
+def true_errors(results: xr.Dataset, norm: str) -> xr.DataArray:
+    """The errors. Without a reference, Richardson's estimates of them, for the finest mesh too.
+
+    Where no order can be observed, it is taken to be 1. Where the differences do not fall, there
+    is no estimate.
+    """
+    if not are_differences(results):
+        return errors(results, norm)
+    results = in_memory(results)
+    if not coordinate(results, "cells").ndim:
+        return true_errors(results.expand_dims("cells"), norm).squeeze("cells")
+    if errors(results, norm).isnull().all():
+        return errors(results, norm)
+    return _by_family(results, errors(results, norm), lambda part: _extrapolated(part, norm), 1)
+
+
+def _extrapolated(results: xr.Dataset, norm: str) -> xr.DataArray:
+    dimension, spacing = _direction(results, "cells")
+    stored = results.get(f"{norm}_order", xr.DataArray(np.nan))
+    inputs = (
+        errors(results, norm),
+        usable_errors(results, norm),
+        spacing,
+        _finer_by(results),
+        stored,
+    )
+    pattern, (difference, usable, h, ratios, stored_order) = _rows(dimension, *inputs)
+    order = _local_orders(usable, h, ratios)
+    next_finer = _at(order, _neighbours(-h, np.isfinite(usable)))
+    for fallback in (next_finer, stored_order, 1.0):
+        order = np.where(np.isnan(order), fallback, order)
+    order = np.where(order < rates.LEAST_ORDER, np.nan, order)
+    estimate = np.where(np.isnan(usable), difference, difference / (1 - ratios**-order))
+    coarser = _neighbours(h, np.isfinite(difference))
+    is_partner = np.isclose(_at(h / ratios, coarser), h, rtol=1e-9, atol=0)
+    finest = np.where(is_partner, _at(estimate * ratios**-order, coarser), np.nan)
+    estimate = np.where(np.isnan(difference), finest, estimate)
+    found = pattern.copy(data=estimate.reshape(pattern.shape))
+    return found.where(results["cpu_time"].notnull()) if "cpu_time" in results else found

@@ -11,12 +11,12 @@ from nlsweep.solver.execution import KERNEL_UNRESOLVED, PAST_THE_BOUND
 
 from ..store.datasets import stored_name
 from ..store.reading import glance_at
-from ..sweep.names import DIVERGED, STATUSES
+from ..sweep.names import DIVERGED, FAILED, PENDING, STATUSES
 from ..sweep.spelling import spelled
-from .selection import dimensions
+from .selection import dimensions, sweep_of
 
 
-def _labels(results: xr.Dataset, index: int) -> str:
+def labels_at(results: xr.Dataset, index: int) -> str:
     at = np.unravel_index(index, results["status"].shape)
     located = zip(dimensions(results), at, strict=True)
     return " ".join(
@@ -30,10 +30,15 @@ def _references_of(results: xr.Dataset) -> xr.Dataset | None:
         return None
     try:
         references = glance_at(
-            results.attrs["store"], ("status", "message", "warning"), references=True
+            results.attrs["store"], ("status", "message", "warning", "planned"), references=True
         )
     except InputError:  # a copy lacks them, or the results have outlived their store
         return None
+    if sweep_of(results).budget:  # of the rungs that are not in use, only a failure matters
+        told = (references["planned"] == 1) | (references["status"] == FAILED)
+        warning = stored_name(references, "warning")
+        references[warning] = references[warning].where(told, "")
+        references["status"] = references["status"].where(told, PENDING)
     shared = [name for name in dimensions(references) if name in results.coords]
     return references.isel({name: np.isin(references[name], results[name]) for name in shared})
 
@@ -42,14 +47,17 @@ def faulty_cases(results: xr.Dataset) -> list[str]:
     """A line for each case that diverged or failed, with its labels and the cause."""
     status, messages = results["status"].to_numpy().ravel(), results["message"].to_numpy().ravel()
     return [
-        ": ".join(filter(None, (STATUSES[status[index]], _labels(results, index), messages[index])))
+        ": ".join(
+            filter(None, (STATUSES[status[index]], labels_at(results, index), messages[index]))
+        )
         for index in np.flatnonzero(status >= DIVERGED).tolist()
     ]
 
 
 def faulty_references(results: xr.Dataset) -> list[str]:
-    """The same for their references, if any of these cases lacks its error."""
-    references = None if results["l1_error"].notnull().all() else _references_of(results)
+    """The same for their references, if a case may have suffered from it."""
+    all_is_well = results["l1_error"].notnull().all() and not sweep_of(results).budget
+    references = None if all_is_well else _references_of(results)
     return [f"reference {line}" for line in faulty_cases(references)] if references else []
 
 
@@ -62,7 +70,7 @@ def _kinds_of_doubt(results: xr.Dataset, noun: str, told: tuple[str, ...] = ()) 
     total, lines = int(results["planned"].sum()) or texts.size, []
     for doubts in (doubts for kind, doubts in by_kind.items() if kind not in told):
         index, doubt = next(iter(doubts.items()))
-        labels = _labels(results, index)
+        labels = labels_at(results, index)
         example = f", such as {labels}" if labels else ""
         lines.append(f"in {len(doubts):,} of {total:,} {noun}{example}, {doubt}")
     return lines

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.inputs import PARAMETERS, Scheme, parameter_name, readers
+from nlsweep.solver.inputs import PARAMETERS, Array, Scheme, parameter_name, readers
 
-from ..sweep.names import free_name
+from ..sweep.grid import Indices
+from ..sweep.names import free_name, is_part_of_spacing
 from ..sweep.spelling import spelled
 from ..sweep.sweep import Sweep
 
@@ -41,6 +42,22 @@ def sweep_of(results: xr.Dataset) -> Sweep:
     return _parsed(results.attrs["sweep"])
 
 
+def problem_axes(results: xr.Dataset) -> list[str]:
+    """The dimensions along which the true solution changes, and not only the method."""
+    swept, changes_problem = swept_together(results), sweep_of(results).changes_problem
+    return [n for n in dimensions(results) if any(map(changes_problem, swept.get(n, [n])))]
+
+
+def axis_named(results: xr.Dataset, typed: str, flag: str) -> str:
+    """The dimension of an axis, or of a parameter that is swept along with one."""
+    known = [str(name) for name, labels in results.coords.items() if labels.ndim == 1]
+    name = typed if typed in known else parameter_name(typed)
+    if name not in known:
+        remedy = suggest(name, dimensions(results)) if known else "sweep over it"
+        raise InputError(f"{flag}: the store has no axis '{name}'; {remedy}")
+    return str(results[name].dims[0])
+
+
 def scheme_in(results: xr.Dataset) -> str | Scheme | None:
     """The one scheme of these results. None if it varies, or if its label is not the sweep's."""
     grid = sweep_of(results).grid
@@ -59,6 +76,44 @@ def counts(results: xr.Dataset) -> xr.DataArray:
         return results["cells"]
     swept = [name for names in swept_together(results).values() for name in names]
     return coordinate(results, free_name("cells_value", swept))
+
+
+def spacing_name(results: xr.Dataset) -> str:
+    """That of the mesh size which orders go by: dx, unless the meshes differ along y alone."""
+    if "sweep" in results.attrs and (sweep := sweep_of(results)).refined_axis:
+        return free_name("dy", sweep.grid.swept)
+    return "dx"
+
+
+def along_y(results: xr.Dataset, name: str) -> xr.DataArray | int:
+    """The coordinate `dy` or `cells_y`, and 1 on a line."""
+    if "sweep" not in results.attrs or (grid := sweep_of(results).grid).dimensions == 1:
+        return 1
+    return results[own] if (own := free_name(name, grid.swept)) in results.coords else 1
+
+
+def of_each_case(results: xr.Dataset, entries: Array) -> xr.DataArray:
+    """The entries, one for each case of the whole sweep, at the labels of these results."""
+    index = xr.DataArray(0.0)
+    for axis in sweep_of(results).grid.axes:
+        places = {label: float(at) for at, label in enumerate(axis.labels)}
+        labels = results.coords.get(axis.name, xr.DataArray(axis.labels[0]))
+        # A label from another store is taken to have the meshes of the first.
+        unknown = np.nan if "cells" in axis.columns else 0.0
+        at = [places.get(label, unknown) for label in np.ravel(labels).tolist()]
+        index = index * len(axis) + xr.DataArray(np.reshape(at, labels.shape), dims=labels.dims)
+    return index.copy(data=np.r_[entries, np.nan][index.fillna(-1).to_numpy().astype(int)])
+
+
+def mesh_series(results: xr.Dataset) -> Indices:
+    """For each of these meshes, the number of the series of like meshes that it is in."""
+    cells = coordinate(results, "cells")
+    if "sweep" not in results.attrs or not (sweep := sweep_of(results)).mesh_series.any():
+        return np.zeros(cells.size, dtype=np.intp)
+    axis = sweep.grid.axes[sweep.grid.swept["cells"]]
+    series = dict(zip(axis.labels, sweep.mesh_series.tolist(), strict=True))
+    labels = np.ravel(coordinate(results, axis.name)).tolist()
+    return np.array([series.get(label, len(series)) for label in labels])
 
 
 def check_distinct(results: xr.Dataset) -> None:
@@ -108,11 +163,26 @@ def where(results: xr.Dataset, conditions: Iterable[str]) -> xr.Dataset:
     return results
 
 
+def one_case(results: xr.Dataset, labels: Mapping[str, Any]) -> xr.Dataset:
+    """The only case that has these labels, which are read as `where` reads them."""
+    typed = {name: np.asarray(label).tolist() for name, label in labels.items()}
+    try:
+        chosen = where(results, [f"{name}={spelled(label)}" for name, label in typed.items()])
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--where: ")) from None
+    if several := [name for name in dimensions(chosen) if chosen.sizes[name] > 1]:
+        example = ", ".join(f"{name}={chosen[name][-1].item()!r}" for name in several)
+        raise InputError(f"these are {chosen['status'].size} cases; choose one, such as {example}")
+    if not chosen["status"].size:
+        raise InputError("no case has all of these labels")
+    return chosen.squeeze()
+
+
 def with_companions(results: xr.Dataset, axes: Iterable[str]) -> list[str]:
     """Each axis, and after a zipped or sampled one the parameters that its labels do not tell."""
     beside = swept_together(results) | {"case": []}
     names = (n for axis in axes for n in (axis, *beside.get(axis, ())) if n == axis or n in results)
-    return list(dict.fromkeys(names))
+    return [name for name in dict.fromkeys(names) if not is_part_of_spacing(name)]
 
 
 def slices(results: xr.Dataset, along: list[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:

@@ -1,42 +1,85 @@
 """The cheapest way to an error, in words."""
 
+import numpy as np
 import xarray as xr
 
-from ..analysis.convergence import errors, pareto_front
+from ..analysis.convergence import are_differences, true_errors
+from ..analysis.cost import pareto_front
 from ..analysis.selection import (
     caption,
     dimensions,
+    problem_axes,
     slices,
     sweep_of,
-    swept_together,
     with_companions,
 )
-from ..store.datasets import as_results
+from ..analysis.unknowns import as_selected
+from ..store.datasets import stored_name
+
+_MOST_TIES_TOLD = 5
 
 
 def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
     # Problems do not compete: an easier one is not a cheaper setting.
-    results = as_results(results)
-    swept = swept_together(results)
-    problems = [
-        axis
-        for axis in dimensions(results)
-        if any(map(sweep_of(results).changes_problem, swept.get(axis, [axis])))
-    ]
+    results = as_selected(results)
+    kind = "estimated error" if are_differences(results) else "error"
+    # From here on the errors are the true ones, whichever cases are taken.
+    results = results.assign({f"{norm}_error": true_errors(results, norm).variable})
+    results = results.assign_attrs(errors_from="reference")
     paragraphs = []
-    for problem, part in slices(results, problems):
-        front, lines, cheapest = pareto_front(part, norm), [], None
-        names = with_companions(part, dimensions(part))
-        for rank in range(front["status"].size):
-            case = front.isel(dict.fromkeys(dimensions(front), rank))
-            settings = caption({name: case[name].item() for name in names}) or "this case"
-            found = float(errors(case, norm))
-            cheapest = cheapest or (settings if found <= error else None)
-            breach = "  (past the time-step bound)" if case["cfl_ok"] == 0 else ""
-            lines.append(f"  {found:.3e}  {float(case['cpu_time']):.3e} s  {settings}{breach}")
-        verdict = (
-            f"cheapest to reach {error:g}: {cheapest}" if cheapest else f"no case reaches {error:g}"
-        )
-        head = filter(None, (caption(problem), verdict, "Pareto front of error and CPU time:"))
-        paragraphs.append("\n".join([*head, *lines]))
+    for problem, part in slices(results, _axes_apart(results)):
+        head = [caption(problem), *_verdict(part, error, norm)]
+        lines = [*head, f"Pareto front of {kind} and CPU time:", *_front(part, norm)]
+        paragraphs.append("\n".join(filter(None, lines)))
     return "\n\n".join(paragraphs)
+
+
+def _axes_apart(results: xr.Dataset) -> list[str]:
+    """With dx in a support each mesh has its problem, but all may aim at one: the local limit."""
+    sweep = sweep_of(results)
+    meshes = sweep.grid.swept.get("cells")
+    compete = meshes is not None and sweep.has_one_truth_along(meshes)
+    return [name for name in problem_axes(results) if not (name == "cells" and compete)]
+
+
+def _settings(case: xr.Dataset, names: list[str]) -> str:
+    return caption({name: case[name].item() for name in names}) or "this case"
+
+
+def _verdict(results: xr.Dataset, error: float, norm: str) -> list[str]:
+    """The cheapest case, and those whose least timing lies within the spread of its timings."""
+    axes = dimensions(results)
+    found, times, spreads = (
+        results[name].to_numpy().ravel()
+        for name in (f"{norm}_error", "cpu_time", stored_name(results, "cpu_time_spread"))
+    )
+    order = np.lexsort((found, times))
+    reaching = order[(found[order] <= error) & np.isfinite(times[order])]
+    if not reaching.size:
+        return [f"no case reaches {error:g}"]
+    tied = reaching[times[reaching] <= times[reaching[0]] + np.nan_to_num(spreads[reaching[0]])]
+
+    def told(index: int) -> str:
+        at = np.unravel_index(index, results["status"].shape)
+        case = results.isel(dict(zip(axes, at, strict=True)))
+        return _settings(case, with_companions(results, axes))
+
+    if tied.size == 1:
+        return [f"cheapest to reach {error:g}: {told(tied[0])}"]
+    untold = tied.size - _MOST_TIES_TOLD
+    return [
+        f"cheapest to reach {error:g}: a tie, within the spread of the timings, between",
+        *(f"  {told(index)}" for index in tied[:_MOST_TIES_TOLD].tolist()),
+        f"  and {untold:,} more" if untold > 0 else "",
+    ]
+
+
+def _front(results: xr.Dataset, norm: str) -> list[str]:
+    front, names = pareto_front(results, norm), with_companions(results, dimensions(results))
+    lines = []
+    for rank in range(front["status"].size):
+        case = front.isel(dict.fromkeys(dimensions(front), rank))
+        numbers = f"{float(case[f'{norm}_error']):.3e}  {float(case['cpu_time']):.3e} s"
+        breach = "  (past the time-step bound)" if case["cfl_ok"] == 0 else ""
+        lines.append(f"  {numbers}  {_settings(case, names)}{breach}")
+    return lines

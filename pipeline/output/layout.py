@@ -1,21 +1,16 @@
-"""How the axes that a figure does not plot become panels and lines, and how those look."""
+"""How the axes that a figure does not plot become panels and lines, and how the lines look."""
 
 import math
-import re
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple
 
-import numpy as np
+import matplotlib as mpl
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.inputs import Scheme, method_for, names_in, scheme_of
 
 from ..analysis.selection import (
-    caption,
     check_distinct,
     dimensions,
     scheme_in,
@@ -24,8 +19,8 @@ from ..analysis.selection import (
     with_companions,
 )
 from ..sweep.spelling import spelled
-
-Panels = Axes | Sequence[Axes] | None
+from .labels import captioned, shown
+from .style import is_users
 
 _MOST_PANELS = 12
 # Okabe and Ito's colours, which the colour-blind can tell apart; the markers serve in grey.
@@ -50,15 +45,25 @@ class TooManyPanelsError(InputError):
     """The figure would make sense for fewer of the cases."""
 
 
-def literal(text: str, width: int = 44) -> str:
-    """A user's text, wrapped, and safe from being read as mathematics."""
-    short = textwrap.shorten(text, 4 * width) if " " in text else text[: 4 * width]
-    # No line ends inside a "name = value" that fits on one.
-    glued = re.sub(
-        r"\S+ = \S+", lambda m: m[0].replace(" ", "\0" if len(m[0]) <= width else " "), short
-    )
-    lines = textwrap.fill(glued, width, break_on_hyphens=False)
-    return lines.replace("\0", " ").replace("$", r"\$")
+class Series(NamedTuple):
+    """The results behind one line."""
+
+    results: xr.Dataset
+    labels: dict[str, Any]
+    unused: set[str]  # the labels that make no difference to its scheme
+    look: dict[str, Any]
+
+    def name(self, in_full: bool = False) -> str:
+        left_out = {"scheme", *(() if in_full else self.unused)}
+        rest = captioned({n: label for n, label in self.labels.items() if n not in left_out})
+        scheme = shown(self.labels["scheme"]) if "scheme" in self.labels else ""
+        return ", ".join(filter(None, (scheme, rest))) or _scheme_name(self.results)
+
+
+def _scheme_name(results: xr.Dataset) -> str:
+    if "scheme" in results.coords and not results["scheme"].ndim:
+        return shown(results["scheme"].item())
+    return spelled(scheme_in(results) or "all cases")
 
 
 class Layout:
@@ -68,17 +73,26 @@ class Layout:
         self, results: xr.Dataset, plotted: Sequence[str], lines: bool = True, columns: int = 1
     ) -> None:
         check_distinct(results)
-        self.results, self.columns = results, columns
+        if not results["status"].size:
+            raise InputError("no cases are selected")
+        self.columns = columns
+        self.shape: float | None = None  # of pictures that are drawn to scale: height over width
         free = [n for n in dimensions(results) if n not in plotted and results.sizes[n] > 1]
-        self.single = [n for n in dimensions(results) if n not in (*plotted, *free)]
+        single = [n for n in dimensions(results) if n not in (*plotted, *free)]
+        self.results = results.isel(dict.fromkeys(single, 0))
+        self.chosen = {n: self.results[n].item() for n in with_companions(results, single)}
         self.lines = ["scheme"] if lines and "scheme" in free else []
         rest = [name for name in free if name not in self.lines]
-        few = [name for name in rest if results.sizes[name] <= len(_DASHES)]
+        few = [name for name in rest if results.sizes[name] <= len(_DASHES) and name != "time"]
         if lines and few and (len(rest) > 1 or not self.lines or few != rest):
             self.lines.append(few[-1])
         self.panels = [name for name in rest if name not in self.lines]
         self.count = math.prod(results.sizes[name] for name in self.panels)
         if self.count * columns > _MOST_PANELS:
+            if not self.panels:
+                raise TooManyPanelsError(
+                    f"{columns} unknowns are too many; choose with --where unknown=NAME"
+                )
             largest = max(self.panels, key=lambda name: results.sizes[name])
             raise TooManyPanelsError(
                 f"{self.count * columns} panels are too many (over {', '.join(self.panels)}); "
@@ -86,80 +100,35 @@ class Layout:
                 f"--where {largest}={spelled(results[largest][0].item())}"
             )
 
-    def draw(self, axes: Panels) -> Iterator[tuple[list[Axes], xr.Dataset]]:
-        """Each panel's axes, titled, with its results. Afterwards, `figure` is complete."""
-        wanted = self.count * self.columns
-        if axes is None:
-            across = 2 if wanted == 4 else min(wanted, 3)
-            down = math.ceil(wanted / across)
-            self.figure = Figure((1.6 + 3.9 * across, 0.7 + 3.3 * down), layout="constrained")
-            made = [self.figure.add_subplot(down, across, n + 1) for n in range(wanted)]
-        else:
-            made = list(np.ravel(np.array(axes, dtype=object)))
-            if len(made) != wanted:
-                raise InputError(f"this figure has {wanted} panels; give as many axes")
-            self.figure = cast(Figure, made[0].get_figure(root=True))
-        results = self.results.isel(dict.fromkeys(self.single, 0))
-        for number, (labels, part) in enumerate(slices(results, self.panels)):
-            row = made[number * self.columns :][: self.columns]
-            row[0].set_title(literal(caption(labels)), fontsize=10)
-            yield row, part
-        entries = {
-            label[1:]: handle
-            for panel in made
-            for handle in panel.get_lines()
-            if (label := str(handle.get_label())).startswith(" ")
-        }
-        if axes is None:
-            chosen = caption({n: results[n].item() for n in with_companions(results, self.single)})
-            self.figure.suptitle(
-                literal(": ".join(filter(None, (results.attrs["name"], chosen))), 22 + 36 * across)
-            )
-        if entries and axes is None:
-            self.figure.legend(
-                entries.values(), entries, loc="outside right center", frameon=False, fontsize=9
-            )
-        elif entries:
-            made[0].legend(entries.values(), entries, frameon=False, fontsize=9)
-
-    def series(self, panel: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
-        """Each line's results, and the keywords that style it."""
+    def series(self, panel: xr.Dataset) -> Iterator[Series]:
         for labels, part in slices(panel, self.lines):
-            yield part, self._style(labels, part)
+            scheme = scheme_in(part)
+            unused = _unused_by(scheme, part) if scheme else set()
+            yield Series(part, labels, unused, self._look(labels, scheme))
 
-    def _style(self, labels: Mapping[str, Any], part: xr.Dataset) -> dict[str, Any]:
-        other = next((name for name in self.lines if name != "scheme"), None)
-        turn = self.results[other].to_numpy().tolist().index(labels[other]) if other else 0
-        scheme = scheme_in(part)
-        by_scheme = "scheme" in self.lines or (scheme and not other)
-        colour, marker = self._look_of(scheme, labels) if by_scheme else _OTHERS[turn]
-        unused = _unused_by(scheme, part) if scheme else set()
-        words = [
-            labels.get("scheme"),
-            caption({n: v for n, v in labels.items() if n not in ("scheme", *unused)}),
-        ]
-        # The space marks a label as ours, and keeps matplotlib from hiding one that starts with _.
-        label = " " + literal(", ".join(filter(None, words)) or spelled(scheme or "all cases"), 28)
-        return {
-            "color": colour,
-            "marker": marker,
-            "linestyle": _DASHES[turn],
-            "label": label,
-            "markersize": 5,
-            "linewidth": 1.2,
-            "markerfacecolor": "none",
-        }
+    def _turn(self, name: str, labels: Mapping[str, Any]) -> int:
+        return int(self.results.indexes[name].get_indexer([labels[name]])[0])
 
-    def _look_of(self, scheme: str | Scheme | None, labels: Mapping[str, Any]) -> tuple[str, str]:
+    def _look(self, labels: Mapping[str, Any], scheme: str | Scheme | None) -> dict[str, Any]:
         """A built-in scheme looks the same in every figure. The others take turns."""
-        if isinstance(scheme, str) or "scheme" not in labels:
-            return _SCHEMES.get(spelled(scheme), _OTHERS[0])
-        own = [
-            label["scheme"]
-            for label, part in slices(self.results, ["scheme"])
-            if not isinstance(scheme_in(part), str)
-        ]
-        return _OTHERS[(2 + own.index(labels["scheme"])) % len(_OTHERS)]
+        other = next((name for name in self.lines if name != "scheme"), None)
+        turn = place = self._turn(other, labels) if other else 0
+        colour, marker = _OTHERS[turn]
+        if "scheme" in self.lines:
+            place = self._turn("scheme", labels)
+        if isinstance(scheme, str) and ("scheme" in self.lines or not other):
+            colour, marker = _SCHEMES.get(scheme, _OTHERS[0])
+        elif "scheme" in self.lines:
+            before = slices(self.results.isel(scheme=slice(place)), ["scheme"])
+            own = sum(not isinstance(scheme_in(part), str) for _, part in before)
+            # After a round of the colours, the markers move on by one.
+            colour = _OTHERS[(2 + own) % len(_OTHERS)][0]
+            marker = _OTHERS[(2 + own + own // len(_OTHERS)) % len(_OTHERS)][1]
+        look = {"color": colour, "marker": marker, "linestyle": _DASHES[turn]}
+        if is_users("axes.prop_cycle"):
+            cycle = list(mpl.rcParams["axes.prop_cycle"])
+            look |= cycle[place % len(cycle)] | ({"linestyle": _DASHES[turn]} if turn else {})
+        return look | ({} if is_users("lines.markerfacecolor") else {"markerfacecolor": "none"})
 
 
 def _unused_by(scheme: str | Scheme, results: xr.Dataset) -> set[str]:

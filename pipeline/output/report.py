@@ -2,27 +2,38 @@
 
 import base64
 import json
+import re
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import jinja2
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from nlsweep.solver.errors import InputError, NlsweepWarning
 
 from ..analysis.faults import faulty_cases, faulty_references
 from ..analysis.selection import caption, sweep_of
 from ..analysis.trust import trust_warnings
+from ..analysis.unknowns import as_selected, by_unknown, unknown_axis
+from ..analysis.variables import leading_variables
 from ..store.datasets import as_results
+from ..sweep.measures import described
+from ..sweep.names import free_name
 from ..sweep.spelling import spelled
 from ..sweep.sweep import Sweep
 from .figures import KINDS, save
 from .layout import TooManyPanelsError
-from .table import blocks, heading
+from .tabulation import Tabulation
 
 _MOST_BLOCKS = 60
 _MOST_VALUES = 30
+_OF_ERRORS = ("convergence", "efficiency", "heatmap")
+_ON_A_LINE = ("profiles", "spacetime")
+_IN_PLANE = ("density", "error", "cut")
 
 
 def _settings(sweep: Sweep) -> dict[str, str]:
@@ -31,8 +42,9 @@ def _settings(sweep: Sweep) -> dict[str, str]:
         column = sweep.grid.column(name)
         listed = "; ".join(map(spelled, column[:_MOST_VALUES]))
         settings[f"{name} (swept)"] = listed + "; ..." * (len(column) > _MOST_VALUES)
+    settings |= {f"{name} (measure)": described(measure) for name, measure in sweep.measures}
     if sweep.exact:
-        return settings | {"exact solution": sweep.exact.text}
+        return settings | {"exact solution": spelled(sweep.exact)}
     return settings | {"reference": caption(sweep.reference or {}) or "none"}
 
 
@@ -42,21 +54,48 @@ def _remove_outdated(figure: Path, earlier_page: bytes) -> None:
         figure.unlink()
 
 
+def _has_several_unknowns(results: xr.Dataset) -> bool:
+    return results.sizes.get(unknown_axis(results), 0) > 1
+
+
+def _plots(results: xr.Dataset) -> dict[str, Callable[[], Figure]]:
+    """By the names of their files. Variables beyond the errors, such as measures, get curves."""
+    kinds = _IN_PLANE if sweep_of(as_results(results)).grid.dimensions > 1 else _ON_A_LINE
+    plots: dict[str, Callable[[], Figure]] = {
+        kind: partial(KINDS[kind], results) for kind in (*_OF_ERRORS, *kinds, "diagnostics")
+    }
+    if _has_several_unknowns(results):
+        plots["convergence-by-unknown"] = partial(KINDS["convergence"], by_unknown(results))
+    for name in leading_variables(results):
+        stem = free_name("curves-" + re.sub(r"\W", "_", name), plots)
+        plots[stem] = partial(KINDS["curves"], results, variable=name)
+    return plots
+
+
+def _tables(results: xr.Dataset) -> list[Tabulation]:
+    variables = [name for name in leading_variables(results) if results[name].notnull().any()]
+    tables = [Tabulation(results)]
+    if _has_several_unknowns(results):
+        tables.append(Tabulation(results, across=unknown_axis(results)))
+    return tables + [Tabulation(results, variables=[name]) for name in variables]
+
+
 def write_report(results: xr.Dataset, folder: Path) -> Path:
-    results = as_results(results)
+    plots, tables = _plots(results), _tables(results)
+    results = as_selected(results)
     folder.mkdir(parents=True, exist_ok=True)
     figures, left_out, index = {}, {}, folder / "index.html"
     earlier = index.read_bytes() if index.is_file() else b""
-    for kind, plot in KINDS.items():
+    for kind, plot in plots.items():
         try:
-            save(plot(results), folder / f"{kind}.png")
+            save(plot(), folder / f"{kind}.png")
             figures[kind] = base64.b64encode((folder / f"{kind}.png").read_bytes()).decode()
         except InputError as error:
             left_out[kind] = str(error)
             _remove_outdated(folder / f"{kind}.png", earlier)
             if isinstance(error, TooManyPanelsError):
                 warnings.warn(f"no {kind} figure: {error}", NlsweepWarning, stacklevel=2)
-    sweep, tables = sweep_of(results), blocks(results, "l1")
+    sweep = sweep_of(results)
     provenance = json.loads(results.attrs["versions"]) | {
         "CPUs": "; ".join(sorted(set(np.ravel(results["cpu_model"]).tolist()) - {""})),
         "format version": results.attrs["format_version"],
@@ -70,9 +109,8 @@ def write_report(results: xr.Dataset, folder: Path) -> Path:
             name=results.attrs["name"],
             doubts=trust_warnings(results),
             faults=[*faulty_cases(results), *faulty_references(results)],
-            heading=heading(results, "l1"),
-            tables=tables[:_MOST_BLOCKS],
-            more_tables=len(tables[_MOST_BLOCKS:]),
+            tables={table.heading(): table.blocks() for table in tables},
+            most_blocks=_MOST_BLOCKS,
             figures=figures,
             left_out=left_out,
             listings={"The problem": _settings(sweep), "Provenance": provenance},

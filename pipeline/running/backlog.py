@@ -1,59 +1,107 @@
 """The cases still to be solved, handed out in batches: references first, then the longest."""
 
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from nlsweep.solver.inputs import Array, method_of
+from nlsweep.solver.inputs import Array, Courant, method_for
 
 from ..sweep.grid import Grid, Indices, firsts
-from .worker import Job
+from ..sweep.sweep import Sweep
 
 _BATCH_SECONDS = 0.3
 _BATCH_BYTES = 8e6
+_HEAT_SECONDS = 20  # a heat has one worker
+_HEAT_CASES = 64
+_CONVOLUTION_NANOSECONDS = {1: 2.5, 2: 8.0}  # a cell, by the number of dimensions
 _CASE_OVERHEAD_SECONDS = 6e-5
 
 
 def rough_seconds(grid: Grid, cases: Indices, steps: Array | None = None) -> Array:
     """A cost to sort and batch by. Without `steps`, it takes the speeds to be 1."""
     kinds = grid.kinds(["scheme", "numerical_flux", "dt_ratio"], cases)
-    ratios, nanoseconds = [], []
+    ratios, nanoseconds, convolving = [], [], _CONVOLUTION_NANOSECONDS[grid.dimensions]
     for settings in map(grid.settings, cases[firsts(kinds)].tolist()):
-        method, ratio = method_of(settings), settings["dt_ratio"]
+        chosen = (settings[name] for name in ("scheme", "numerical_flux", "limiter"))
+        method, ratio = method_for(*chosen, grid.dimensions), settings["dt_ratio"]
         automatic = 2 / 27 if method.uses_alpha else method.scheme.courant
-        ratios.append(automatic if ratio == "auto" else ratio)
-        nanoseconds.append(method.traits.local_nanoseconds + 2.5 * method.traits.convolutions)
-    cells = grid.numbers("cells", cases)
+        courant = ratio.number if isinstance(ratio, Courant) else automatic
+        ratios.append(ratio if isinstance(ratio, float) else courant / grid.dimensions)
+        nanoseconds.append(
+            method.traits.local_nanoseconds + convolving * method.traits.convolutions
+        )
+    cells, spacing = len(grid.unknowns) * grid.sizes(cases), grid.spacings(cases).min(axis=1)
     if steps is None:
-        steps = grid.numbers("t_end", cases) / (grid.dx(cases) * np.array(ratios)[kinds])
+        steps = grid.numbers("t_end", cases) / (spacing * np.array(ratios)[kinds])
     return np.asarray(1e-9 * steps * (50 + cells * np.array(nanoseconds)[kinds]))
 
 
 class Batch(NamedTuple):
     grid: Grid
     cases: Indices
+    heats: Indices  # a number a case; neighbours that share one are timed in turn
     repeats: int
     is_reference: bool
     deaths: int = 0  # of workers that held these cases
 
-    def job(self) -> Job:
-        columns = {name: self.grid.values(name, self.cases) for name in self.grid.swept}
-        return Job(self.grid.fixed, columns, len(self.cases), self.repeats, self.is_reference)
+    def taken(self, which: slice | Indices) -> "Batch":
+        return self._replace(cases=self.cases[which], heats=self.heats[which])
 
     def split(self, parts: int) -> list["Batch"]:
-        return [self._replace(cases=p) for p in np.array_split(self.cases, parts) if p.size]
+        """Evenly, with no regard to heats."""
+        places = np.array_split(np.arange(self.cases.size), parts)
+        return [self.taken(part) for part in places if part.size]
+
+    def halves(self) -> list["Batch"]:
+        """With each heat whole."""
+        starts = _starts(self.heats)
+        middle = starts[len(starts) // 2] if starts.size else 0
+        parts = self.taken(slice(middle)), self.taken(slice(middle, None))
+        return [part for part in parts if part.cases.size]
 
 
-def batches(whole: Batch) -> deque[Batch]:
-    grid, cases = whole.grid, whole.cases
+def _starts(heats: Indices) -> Indices:
+    return np.flatnonzero(np.diff(heats, prepend=-1))
+
+
+def _in_heats(sweep: Sweep, cases: Indices, loads: Array) -> tuple[Indices, Indices]:
+    """An order of the cases, and the heat of each in that order.
+
+    Rivals have the same problem and mesh. Too many for one heat are parted, schemes last of all.
+    """
+    grid = sweep.grid
+    rivals = grid.kinds([n for n in grid.swept if n == "cells" or sweep.changes_problem(n)], cases)
+    order = np.lexsort((cases, grid.kinds(grid.swept.keys() - {"scheme"}, cases), rivals))
+    heats, filled, last = np.empty_like(order), 0.0, -1
+    heat = -1
+    for at, (group, load) in enumerate(
+        zip(rivals[order].tolist(), loads[order].tolist(), strict=True)
+    ):
+        if group != last or filled + load > 1:
+            heat, filled, last = heat + 1, 0.0, group
+        heats[at], filled = heat, filled + load
+    return order, heats
+
+
+def batches(sweep: Sweep, cases: Indices, is_reference: bool, timed: bool = True) -> deque[Batch]:
+    grid = (is_reference and sweep.references) or sweep.grid
+    repeats = sweep.repeats if timed and not is_reference else 1
     if not cases.size:
         return deque()
-    seconds = whole.repeats * rough_seconds(grid, cases) + _CASE_OVERHEAD_SECONDS
-    size = grid.profile_bytes(cases)
+    seconds = repeats * rough_seconds(grid, cases) + _CASE_OVERHEAD_SECONDS
+    size, heats = grid.profile_bytes(cases) / _BATCH_BYTES, np.arange(cases.size)
+    if repeats > 1:
+        loads = np.maximum(np.maximum(seconds / _HEAT_SECONDS, size / 4), 1 / _HEAT_CASES)
+        order, heats = _in_heats(sweep, cases, loads)
+        cases, seconds, size = cases[order], seconds[order], size[order]
+    share = np.maximum(seconds / min(_BATCH_SECONDS, seconds.sum() / 8), size)
     # By octave, so that like cases stay in grid order and share weights, data and chunks.
-    order = np.lexsort((cases, grid.numbers("cells", cases), -np.round(np.log2(seconds))))
-    share = np.maximum(seconds / min(_BATCH_SECONDS, seconds.sum() / 8), size / _BATCH_BYTES)
-    filled = np.floor(np.cumsum(np.r_[0, np.minimum(share[order][:-1], 1.0)]))
-    parts = np.split(cases[order], np.flatnonzero(np.diff(filled)) + 1)
-    return deque(whole._replace(cases=part) for part in parts)
+    octaves = np.round(np.log2(np.bincount(heats, seconds)))[heats]
+    order = np.lexsort((heats, grid.numbers("cells", cases), -octaves))
+    whole = Batch(grid, cases[order], heats[order], repeats, is_reference)
+    starts = _starts(whole.heats)
+    shares = np.minimum(np.add.reduceat(share[order], starts), 1.0)
+    cuts = starts[np.flatnonzero(np.diff(np.floor(np.cumsum(np.r_[0, shares[:-1]])))) + 1]
+    return deque(whole.taken(slice(*ends)) for ends in pairwise([0, *cuts.tolist(), cases.size]))

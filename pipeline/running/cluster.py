@@ -100,6 +100,8 @@ def _local(workers: int | None, settings: dict[str, Any]) -> Iterator[Client]:
         raise InputError(f"workers: {shown(workers)} is no count; give a whole number from 1")
     port = dask.config.get("nlsweep.dashboard-port", None)
     ours: dict[str, Any] = dict(NO_WORKER_PAGES)
+    # Dask would give up for good a process that is found dead again a while after it died.
+    ours["distributed.deploy.lost-worker-timeout"] = "1000 days"
     if not port:  # a dashboard shows what the monitors find
         ours |= _QUIET_MONITORS | NO_SCHEDULER_PAGES
     with ExitStack() as stack:

@@ -6,63 +6,128 @@ from nlsweep.solver.errors import InputError
 from nlsweep.solver.execution import error_norms, exact_solution, transfer
 from nlsweep.solver.inputs import Array, names_in
 
+from ..rates import order_of_differences, round_off
 from ..store.profiles import Mesh
 from ..store.store import Store
 from ..sweep.grid import Indices, Mask, firsts, numbered
-from ..sweep.names import DONE, ERRORS, ORDERS
+from ..sweep.names import DONE, ERRORS, NORMS
+from ..sweep.spelling import spelled
+from ..sweep.sweep import NONE
+from .differences import continued, free_in_both
 from .remaining import awaiting_errors
 
 
 class Comparer:
     def __init__(self, store: Store) -> None:
         self.store, self.sweep, self.table = store, store.sweep, store.cases.table
-        self.dx = self.sweep.grid.dx(self.sweep.grid.all())
+        self.dx = self.sweep.grid.spacings(self.sweep.grid.all())[:, self.sweep.refined_axis]
+        grids = (cases.grid for cases in store.case_sets)
+        self._obstacles = tuple(o for grid in grids for o in grid.column("obstacle_region") if o)
         self.refinements = self.sweep.refinements(across_problems=True)
 
     def can_compare(self, cases: Indices) -> Mask:
-        targets = self.sweep.targets[cases]
+        targets = self.store.targets[cases]
         at_hand = (targets >= 0) & self.store.case_sets[-1].has_profile[targets]
         return at_hand | (self.sweep.exact is not None)
 
-    def compare(self, mesh: Mesh, cases: Indices, rows: Array) -> None:
+    def compare(self, mesh: Mesh, cases: Indices, finals: Array) -> None:
         if not cases.size:
             return
-        grid, exact, targets = self.sweep.grid, self.sweep.exact, self.sweep.targets[cases]
-        deciding = ["sampling", *(["domain", "t_end", *names_in(exact)] if exact else [])]
+        grid, exact, targets = self.sweep.grid, self.sweep.exact, self.store.targets[cases]
+        deciding = ["sampling", "obstacle_region", *names_in(self._obstacles)]
+        deciding += ["domain", "t_end", *names_in(exact)] if exact else []
         kinds = numbered(len(cases), [targets + 1, grid.kinds(deciding, cases)])
-        leaders = firsts(kinds)
-        truths = np.full((len(leaders), mesh.cells), np.nan)
+        leaders = cases[firsts(kinds)]
+        truths = np.full((len(leaders), *mesh.state_shape), np.nan)
+        counted = np.ones(truths.shape, dtype=bool)
         if exact:
-            for kind, index in enumerate(cases[leaders].tolist()):
+            for kind, index in enumerate(leaders.tolist()):
                 try:
                     truths[kind] = exact_solution(exact, grid.case(index))
                 except InputError as error:
                     self.table.set("message", cases[kinds == kind], f"exact solution: {error}")
         else:
-            samplings, wanted = grid.values("sampling", cases[leaders]), targets[leaders]
-            for fine, found, solutions in self.store.case_sets[-1].profiles.read(np.unique(wanted)):
-                finals = dict(zip(found.tolist(), fine.finals(found, solutions), strict=True))
+            samplings, wanted = grid.values("sampling", leaders), self.store.targets[leaders]
+            finer = self.store.case_sets[-1]
+            for _, found, states in finer.profiles.finals(np.unique(wanted)):
                 for kind in np.flatnonzero(np.isin(wanted, found)).tolist():
-                    truths[kind] = transfer(finals[wanted[kind]], mesh.cells, samplings[kind])
-        norms = error_norms(mesh.finals(cases, rows) - truths[kinds], self.dx[cases])
+                    fine = states[np.searchsorted(found, wanted[kind])]
+                    if self._obstacles:
+                        other = finer.grid.case(wanted[kind])
+                        counted[kind] = free_in_both(grid.case(leaders[kind]), other)
+                        fine = continued(fine, other)
+                    truths[kind] = self._on_mesh(fine, mesh, samplings[kind])
+        self._set_errors(cases, (finals - truths[kinds]) * counted[kinds])
+
+    def _set_errors(self, cases: Indices, differences: Array) -> None:
+        grid = self.sweep.grid
+        cell_sizes = grid.spacings(cases).prod(axis=1)
+        norms = error_norms(differences.reshape(len(cases), -1), cell_sizes)
         for name, errors in zip(ERRORS, norms, strict=True):
             self.table.set(name, cases, errors)
+        if grid.is_system:
+            norms = error_norms(
+                differences.reshape(*differences.shape[:2], -1), cell_sizes[:, None]
+            )
+            for name, errors in zip(ERRORS, norms, strict=True):
+                self.table.set(f"{name}_by_unknown", cases, errors)
+
+    def _on_mesh(self, fine: Array, mesh: Mesh, sampling: str) -> Array:
+        if self.sweep.budget and sampling == "point":
+            # A reference of high order may be so coarse that lines between its averages would err.
+            shape = fine.shape[-len(mesh.cells) :]
+            fine = transfer(fine, tuple(4 * cells for cells in shape), "average")
+        return transfer(fine, mesh.cells, sampling)
 
     def catch_up(self) -> None:
         """Measure the cases whose reference came after them, and bring the orders up to date."""
         case_set, table, references = self.store.cases, self.table, self.store.references
         late = np.flatnonzero(awaiting_errors(self.store) & case_set.has_profile)
-        for mesh, found, rows in case_set.profiles.read(late[self.can_compare(late)]):
-            self.compare(mesh, found, rows)
-        coarse, fine = self.refinements
-        for error, order in zip(ERRORS, ORDERS, strict=True):
-            with np.errstate(all="ignore"):
-                gain = np.log(table[error][coarse] / table[error][fine])
-                orders = np.full(case_set.grid.size, np.nan)
-                orders[fine] = gain / np.log(self.dx[coarse] / self.dx[fine])
-            table.set(order, case_set.grid.all(), np.where(np.isfinite(orders), orders, np.nan))
+        for mesh, found, finals in case_set.profiles.finals(late[self.can_compare(late)]):
+            self.compare(mesh, found, finals)
+        self._update_orders()
+        self._update_measures()
         if references:
-            done = np.flatnonzero(table["status"] == DONE)
-            targets = self.sweep.targets[done]
-            table.set("reference_error", done, references.table["reference_error"][targets])
+            done = np.flatnonzero((table["status"] == DONE) & (self.store.targets != NONE))
+            targets = self.store.targets[done]
+            for name in ("reference_error", "reference_order"):
+                table.set(name, done, references.table[name][targets])
             table.set("reference_cells", done, references.grid.numbers("cells", targets))
+            schemes = np.array(list(map(spelled, references.grid.column("scheme"))), dtype=object)
+            # Its absence shows that the estimates are an earlier release's.
+            is_recent = ~np.isnan(references.table["used_dt_ratio"][targets])
+            named = references.grid.spread("scheme", schemes, targets)
+            table.set("reference_scheme", done, np.where(is_recent, named, ""))
+
+    def _update_orders(self) -> None:
+        table, grid = self.table, self.sweep.grid
+        size = np.maximum(abs(table["rho_min"]), abs(table["rho_max"]))
+        extent = grid.extents(grid.all())
+        for norm in NORMS:
+            floor = round_off(size, table["steps"], extent * len(grid.unknowns), norm)
+            table.set(f"{norm}_order", grid.all(), self._orders(table[f"{norm}_error"], floor))
+            if grid.is_system:
+                floor = round_off(size, table["steps"], extent, norm)
+                each = [self._orders(own, floor) for own in table[f"{norm}_error_by_unknown"].T]
+                table.set(f"{norm}_order_by_unknown", grid.all(), np.transpose(each))
+
+    def _update_measures(self) -> None:
+        table, finer, grid = self.table, self.store.case_sets[-1].table, self.sweep.grid
+        cases = np.flatnonzero(self.store.targets != NONE)
+        for name in table.measures:
+            truths = finer[name][self.store.targets[cases]]
+            table.set(f"{name}_error", cases, np.abs(table[name][cases] - truths))
+            # One that is 0 in truth still has the round-off of the densities.
+            size = np.max(np.abs([table[name], table["rho_min"], table["rho_max"]]), axis=0)
+            floor = round_off(size, table["steps"], 1, "linf")
+            table.set(f"{name}_order", grid.all(), self._orders(table[f"{name}_error"], floor))
+
+    def _orders(self, errors: Array, floor: Array) -> Array:
+        dx, (coarse, fine) = self.dx, self.refinements
+        orders = np.full(dx.size, np.nan)
+        ratios = np.full(dx.size, 2.0)  # equal ones give the plain power law
+        if self.sweep.errors_from == "next finer mesh":
+            ratios = np.where(self.sweep.targets == NONE, np.nan, dx / dx[self.sweep.targets])
+        errors = np.where(errors > floor, errors, np.nan)
+        orders[fine] = order_of_differences(*((a[coarse], a[fine]) for a in (errors, dx, ratios)))
+        return orders

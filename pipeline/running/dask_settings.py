@@ -1,5 +1,6 @@
 """dask_config.yaml as settings for Dask, and our defaults that give way to the user's."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,10 +8,12 @@ from typing import Any
 
 import dask.config
 import yaml
+from dask.utils import parse_timedelta
 
-from nlsweep.solver.errors import InputError
+from nlsweep.solver.errors import InputError, shown
 
 DEFAULT_CONFIG = Path("dask_config.yaml")
+_INTERVAL = "nlsweep.checkpoint-interval"
 
 
 def read_settings(source: str | os.PathLike[str] | None) -> dict[str, Any]:
@@ -25,6 +28,20 @@ def read_settings(source: str | os.PathLike[str] | None) -> dict[str, Any]:
     if not isinstance(contents, dict):
         raise InputError(f"{path}: a Dask configuration is a mapping; write `key: value` lines")
     return dict(_leaves(contents))
+
+
+def checkpoint_seconds(source: str | os.PathLike[str] | None = None) -> float:
+    settings = {}
+    with contextlib.suppress(InputError):  # if a cluster needs the file, it will tell
+        settings = read_settings(source)
+    typed = settings.get(_INTERVAL, dask.config.get(_INTERVAL, None))
+    with contextlib.suppress(ValueError, KeyError, TypeError, IndexError, AttributeError):
+        if (
+            not isinstance(typed, bool)
+            and (seconds := parse_timedelta("60s" if typed is None else typed)) > 0
+        ):
+            return float(seconds)
+    raise InputError(f"{_INTERVAL}: {shown(typed)} is no time; give one such as 60s or 5m")
 
 
 class _SafeLoader(yaml.SafeLoader):

@@ -5,33 +5,56 @@ import itertools
 import pickle
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 from nlsweep.solver.errors import InputError
+from nlsweep.solver.execution import memory_limit
 
 from .backlog import Batch
 from .downloads import Downloads
-from .on_worker import CODE_DIGEST
+from .on_worker import CODE_DIGEST, PROGRESS_TOPIC
 from .retries import Retries
+from .sitting import Host, Share
+from .spare_cores import can_use_threads, with_spare_cores
 from .waiting import WaitingNotice
-from .worker import Outcome, failure, solve_batch
+from .worker import Job, Outcome, failure, solve_batch
 
 Arrival = tuple[Batch, Outcome] | None
 _SCHEDULER_LOST = "the scheduler was lost; run the sweep again to resume"
+_PAUSES_A_WALLTIME = 10  # at least, as a job's end loses all since the last
 
 
-def _arrived(batch: Batch, outcome: Outcome, backlog: deque[Batch]) -> Arrival:
-    solved = len(outcome.statuses)
-    backlog.extendleft(reversed(batch._replace(cases=batch.cases[solved:]).split(2)))
-    return batch._replace(cases=batch.cases[:solved]), outcome
+class Launcher(Protocol):
+    """It must have saved an arrival's checkpoints before it asks for the next arrival."""
+
+    def job(self, batch: Batch) -> Job: ...
+
+    def note(self, batch: Batch, share: Share) -> None: ...
 
 
-def in_this_process(backlog: deque[Batch], checkpoint: Callable[[], None]) -> Generator[Arrival]:
+def _put_back(batch: Batch, outcome: Outcome, backlog: deque[Batch]) -> Batch | None:
+    """Return what was not begun to the backlog, and give the heat that paused."""
+    rest, paused = batch.taken(slice(len(outcome.statuses), None)), None
+    if outcome.paused:
+        size = int((rest.heats == rest.heats[0]).sum())
+        paused, rest = rest.taken(slice(size))._replace(deaths=0), rest.taken(slice(size, None))
+    backlog.extendleft(reversed(rest.halves()))
+    return paused
+
+
+def in_this_process(
+    backlog: deque[Batch], launcher: Launcher, heartbeat: Callable[[], None]
+) -> Generator[Arrival]:
     while backlog:
         batch = backlog.popleft()
-        yield _arrived(batch, solve_batch(batch.job(), checkpoint), backlog)
+        host = Host(memory_limit(), 1, heartbeat, partial(launcher.note, batch))
+        outcome = solve_batch(launcher.job(batch), host)
+        yield batch, outcome
+        if paused := _put_back(batch, outcome, backlog):
+            backlog.appendleft(paused)
 
 
 def _entry_point() -> Callable[..., bytes | str]:
@@ -57,63 +80,115 @@ def _checked(reply: bytes | str) -> bytes:
     return reply
 
 
-def on_cluster(backlog: deque[Batch], client: Any) -> Generator[Arrival]:
-    """While nothing arrives it yields None now and then, so that held results get written."""
-    from dask.delayed import delayed
-    from distributed import KilledWorker
+class _Tasks:
+    """The batches that a cluster has been given."""
 
-    entry, keeper = _entry_point(), getattr(client, "keeper", None)  # only our queues have one
-    for reply in client.run(entry, CODE_DIGEST, on_error="ignore").values():
-        _checked(reply)
-    running: dict[Any, Batch] = {}
-    retries, downloads, notice = Retries(backlog, keeper), Downloads(client), WaitingNotice()
-    priorities = itertools.count(0, -1)
+    def __init__(self, backlog: deque[Batch], launcher: Launcher, client: Any) -> None:
+        self._backlog, self._launcher, self._client = backlog, launcher, client
+        self.keeper: Any = getattr(client, "keeper", None)  # only our queues have one
+        self.entry, self.running = _entry_point(), dict[Any, Batch]()
+        self.retries, self.downloads = Retries(backlog, self.keeper), Downloads(client)
+        self._preferred: dict[Any, str] = {}
+        self._priorities = itertools.count(0, -1)
 
-    def submit(batch: Batch, worker: str | None = None) -> None:
+    def _job(self, batch: Batch) -> Job:
+        job = self._launcher.job(batch)
+        if self.keeper and self.keeper.walltime:
+            often = self.keeper.walltime / _PAUSES_A_WALLTIME
+            job = job._replace(pause_after=min(job.pause_after, often))
+        if not can_use_threads(batch):
+            return job
+        left = batch, *self._backlog, *self.running.values(), *self.retries.held()
+        cases, keys = sum(one.cases.size for one in left), [future.key for future in self.running]
+        return with_spare_cores(job, cases, keys, self._client, self.keeper)
+
+    def submit(self, batch: Batch, worker: str | None = None, is_urgent: bool = False) -> None:
+        import cloudpickle
+        import dask.config
+        from dask.delayed import delayed
+
         key = f"{'reference' if batch.is_reference else 'cases'}-{uuid.uuid4().hex}"
-        task = delayed(entry)(CODE_DIGEST, _pickled(batch), dask_key_name=key)
-        place: dict[str, Any] = {"priority": next(priorities)}
+        payload = cloudpickle.dumps(self._job(batch))
+        task = delayed(self.entry)(CODE_DIGEST, payload, dask_key_name=key)
+        place: dict[str, Any] = {"priority": 1 if worker or is_urgent else next(self._priorities)}
         if worker:
-            place = {"priority": 1, "workers": [worker], "allow_other_workers": True}
-        future = client.compute(task, optimize_graph=False, **place)
-        downloads.add(future)
-        running[future] = batch
+            place |= {"workers": [worker], "allow_other_workers": True}
+        # A checkpoint is large, and scattered data would be lost with its worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            future = self._client.compute(task, optimize_graph=False, **place)
+        self.downloads.add(future)
+        self.running[future] = batch
+        if worker and not self.keeper:
+            self._preferred[future] = worker
 
+    def free_from_lost_workers(self, present: dict[str, int]) -> None:
+        """Dask's own scheduler would let a task wait for ever for the worker that it prefers."""
+        for future, worker in list(self._preferred.items()):
+            if future not in self.running or worker not in present:
+                del self._preferred[future]
+                if future in self.running and future.status == "pending":
+                    self._client.cancel(future)
+
+    def settle(self, future: Any, reply: Any, threads: int) -> Iterator[Arrival]:
+        from distributed import KilledWorker
+
+        batch = self.running.pop(future)
+        future.release()
+        if isinstance(reply, KilledWorker):
+            self.retries.add(batch, future.key, reply.last_worker.server_id)
+        elif isinstance(reply, CancelledError):
+            self._backlog.appendleft(batch)
+        else:
+            outcome = _outcome(batch, reply)
+            yield batch, outcome
+            if paused := _put_back(batch, outcome, self._backlog):
+                self.retries.note_progress(paused)
+                is_idle = len(self.running) < threads  # or its worker has turned to another
+                self.submit(paused, outcome.worker if is_idle else None, is_urgent=True)
+
+
+def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Generator[Arrival]:
+    """While nothing arrives it yields None now and then, so that held results get written."""
+    tasks, notice, events = _Tasks(backlog, launcher, client), WaitingNotice(), deque[Any]()
+    running, retries, keeper = tasks.running, tasks.retries, tasks.keeper
+    for reply in client.run(tasks.entry, CODE_DIGEST, on_error="ignore").values():
+        _checked(reply)
+    client.subscribe_topic(PROGRESS_TOPIC, events.append)
     try:
-        while left := len(backlog) + len(running) + len(retries):
-            threads = _threads(client)
+        while left := len(backlog) + len(running) + len(retries.held()):
+            workers = _workers(client)
+            threads = sum(workers.values())
             if keeper:
                 keeper.raise_if_failed()
                 keeper.batches_left = left
             notice.update(None if threads else _awaited(client, keeper))
+            tasks.free_from_lost_workers(workers)
             while backlog and len(running) < 32 + 4 * threads:  # so that no worker idles
-                submit(backlog.popleft())
+                tasks.submit(backlog.popleft())
             for batch, worker in retries.due(nothing_runs=not running):
-                submit(batch, worker)
-            if fetched := downloads.next(seconds=0.25):
-                future, reply = fetched
-                batch = running.pop(future)
-                future.release()
-                if isinstance(reply, KilledWorker):
-                    retries.add(batch, future.key, reply.last_worker.server_id)
-                elif isinstance(reply, CancelledError):
-                    backlog.appendleft(batch)
-                else:
-                    yield _arrived(batch, _outcome(batch, reply), backlog)
-            else:
-                yield None
+                tasks.submit(batch, worker)
+            fetched = tasks.downloads.next(seconds=0.25)
+            by_key = {future.key: batch for future, batch in running.items()} if events else {}
+            for _, (key, *share) in (events.popleft() for _ in range(len(events))):
+                if key in by_key:
+                    launcher.note(by_key[key], Share(*share))
+            yield from tasks.settle(*fetched, threads) if fetched else [None]
             for batch, message in retries.failures():
                 yield batch, failure(batch.cases.size, message)
     finally:
-        downloads.close()
-        if running and client.status == "running":
-            client.cancel(list(running))
+        tasks.downloads.close()
+        if client.status == "running":
+            with contextlib.suppress(OSError):
+                client.unsubscribe_topic(PROGRESS_TOPIC)
+            if running:
+                client.cancel(list(running))
 
 
-def _threads(client: Any) -> int:
+def _workers(client: Any) -> dict[str, int]:
+    """The threads of each."""
     with contextlib.suppress(OSError):
         if client.status == "running":
-            return sum(client.nthreads().values())
+            return dict(client.nthreads())
     raise ConnectionError(_SCHEDULER_LOST)
 
 
@@ -130,9 +205,3 @@ def _outcome(batch: Batch, reply: bytes | str | Exception) -> Outcome:
         raise reply
     outcome: Outcome | str = pickle.loads(_checked(reply))
     return failure(batch.cases.size, outcome) if isinstance(outcome, str) else outcome
-
-
-def _pickled(batch: Batch) -> bytes:
-    import cloudpickle
-
-    return bytes(cloudpickle.dumps(batch.job()))

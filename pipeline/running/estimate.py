@@ -7,39 +7,70 @@ import numpy as np
 
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.execution import WITHOUT_EFFECT_ON_STEPS, Plan
+from nlsweep.solver.inputs import parts
 
 from ..store.merging import merge
 from ..store.opening import existing
-from ..store.table import NUMBERS
+from ..store.store import Store
 from ..sweep.grid import Grid, Indices, Mask, firsts
-from ..sweep.names import DIVERGED, DONE
+from ..sweep.names import DIVERGED, DONE, NUMBERS
 from ..sweep.sweep import Sweep
 from .backlog import rough_seconds
+from .sitting import bytes_needed
+
+_MOST_WEIGHED = 50
 
 
 class Estimate(NamedTuple):
     cases: Indices
     done: Mask
     past_bound: Mask  # for the range of the initial data
-    cpu_seconds: float
+    choices: list[str]  # what each `auto` of a case became
+    cpu_seconds: float  # without an automatic reference
     disk_bytes: float  # of the whole store, before compression
+    memory_bytes: float  # of the largest case or reference that is left
 
 
-def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, float]:
-    kinds = grid.runs(cases, ignoring=WITHOUT_EFFECT_ON_STEPS)
+def _choices(plan: Plan) -> str:
+    became = plan.choices() | {"dt_ratio": f"{plan.case.t_end / plan.steps / plan.dx:.3g}"}
+    automatic = (name for name in became if became[name] and getattr(plan.case, name) == "auto")
+    return ", ".join(f"{name}={became[name]}" for name in automatic)
+
+
+def _planned(grid: Grid, cases: Indices, repeats: int) -> tuple[Mask, list[str], float]:
+    kinds = grid.runs(cases, ignoring=WITHOUT_EFFECT_ON_STEPS - {"convolution"})
     steps, past = np.zeros(len(cases)), np.zeros(len(cases), dtype=bool)
+    choices = []
     for kind, index in enumerate(cases[firsts(kinds)].tolist()):
         try:
             plan = Plan(grid.case(index))
+            choices.append(_choices(plan))
         except InputError as error:
             raise InputError(
                 *(f._replace(place=grid.describe(index)) for f in error.faults)
             ) from None
         steps[kind], past[kind] = plan.steps, not plan.keeps_bound(plan.steps, plan.data_range)
     solved = firsts(grid.runs(cases))
-    return past[kinds], repeats * float(
-        rough_seconds(grid, cases[solved], steps[kinds][solved]).sum()
-    )
+    seconds = repeats * float(rough_seconds(grid, cases[solved], steps[kinds][solved]).sum())
+    return past[kinds], [choices[kind] for kind in kinds.tolist()], seconds
+
+
+def _most_bytes(grid: Grid, cases: Indices, measures: parts.ByName) -> float:
+    """Among the largest meshes, and the largest of each scheme and set of terms."""
+    order = cases[np.lexsort((-grid.profile_bytes(cases), -grid.sizes(cases)))]
+    kinds = grid.kinds(["scheme", "nonlocal_terms", "support", "convolution", "times"], order)
+    largest = order[np.sort(firsts(kinds))[:_MOST_WEIGHED]].tolist()
+    return max((bytes_needed(Plan(grid.case(index), measures)) for index in largest), default=0)
+
+
+def _is_finished(old: Store, sweep: Sweep) -> Mask:
+    """With all of the sweep's measures, or else able to get them from its profile."""
+    table, stored = old.cases.table, dict(old.sweep.measures)
+    finished = table["status"] == DONE
+    for name, measure in sweep.measures:
+        known = table.has_measure(name) & (stored.get(name) == measure)
+        finished &= known | (old.cases.has_profile & (measure.over_time == "end"))
+    return np.asarray(finished | (table["status"] == DIVERGED))
 
 
 def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
@@ -47,18 +78,21 @@ def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
     done, same_reference = np.zeros(len(cases), dtype=bool), False
     if old := None if overwrite else existing(path, sweep):
         _, old_places, places = merge(old.sweep, sweep)
-        finished = np.isin(old.cases.table["status"], (DONE, DIVERGED))
+        finished = _is_finished(old, sweep)
         done = np.isin(places[cases], old_places[finished])
         same_reference = old.sweep.reference == sweep.reference
     past, seconds = np.zeros(len(cases), dtype=bool), 0.0
+    choices = np.full(len(cases), "", dtype=object)
     if done.any():
-        past[done] = _planned(grid, cases[done], 0)[0]
+        past[done], choices[done], _ = _planned(grid, cases[done], 0)
     if not done.all():
-        past[~done], seconds = _planned(grid, cases[~done], sweep.repeats)
+        past[~done], choices[~done], seconds = _planned(grid, cases[~done], sweep.repeats)
     size = 8.0 * len(NUMBERS) * grid.size + sweep.profiles * int(grid.profile_bytes(cases).sum())
-    if sweep.references:
+    memory = _most_bytes(grid, cases[~done], sweep.measures)
+    if sweep.references and not sweep.budget:
         targets = sweep.targets[cases]
         size += int(sweep.references.profile_bytes(np.unique(targets)).sum())
         new = np.setdiff1d(targets, targets[done & same_reference])
-        seconds += _planned(sweep.references, new, 1)[1] if new.size else 0.0
-    return Estimate(cases, done, past, seconds, size)
+        seconds += _planned(sweep.references, new, 1)[2] if new.size else 0.0
+        memory = max(memory, _most_bytes(sweep.references, new, sweep.measures))
+    return Estimate(cases, done, past, choices.tolist(), seconds, size, memory)

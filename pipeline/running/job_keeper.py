@@ -17,7 +17,7 @@ from nlsweep.solver.errors import InputError
 
 from .attendance import AttendanceScheduler, Stay
 from .job import QueueJob, RefusedError
-from .queue_replies import JOB_STATES, JobState
+from .queue_replies import JOB_STATES, JobState, walltime_seconds
 
 _TICK_SECONDS = 0.2
 _SUBMISSIONS_A_TICK = 20
@@ -37,6 +37,7 @@ class JobKeeper:
     def __init__(self, cluster: Any, queue: str, least: int, most: int) -> None:
         self.batches_left = 1
         self.needs_fresh_job = False
+        self.walltime = walltime_seconds(cluster.job_header)
         self._cluster, self._least, self._most = cluster, least, most
         self._scheduler: AttendanceScheduler = cluster.scheduler
         self._job_states = JOB_STATES[queue]
@@ -79,6 +80,9 @@ class JobKeeper:
         since = time.time() - _IDLE_SECONDS
         fresh = [job for job in list(self._live) if job.joined and job.joined > since]
         return [worker for job in fresh for worker in job.workers]
+
+    def workers_by_job(self) -> list[list[str]]:
+        return [[stay.address for stay in job.workers] for job in list(self._live) if job.workers]
 
     def stay_and_job(self, worker_id: str) -> tuple[Stay, QueueJob | None]:
         stay = self._scheduler.stays[worker_id]

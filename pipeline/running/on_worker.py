@@ -1,17 +1,31 @@
 """A batch as a task of a Dask worker."""
 
+import math
 import pickle
 from pathlib import Path
 
 import nlsweep.solver
-from nlsweep.solver.execution import digest_of_files
+from nlsweep.solver.execution import digest_of_files, memory_limit
 
+from .. import rates
+from . import differences, own_error, sitting, timing
 from . import worker as batches
+from .sitting import Host, Share
 from .worker import failure, solve_batch
 
 CODE_DIGEST = digest_of_files(
-    [*Path(nlsweep.solver.__file__).parent.rglob("*.py"), Path(batches.__file__), Path(__file__)]
+    [
+        *Path(nlsweep.solver.__file__).parent.rglob("*.py"),
+        *(
+            Path(str(module.__file__))
+            for module in (batches, differences, own_error, sitting, timing, rates)
+        ),
+        Path(__file__),
+    ]
 )
+PROGRESS_TOPIC = "nlsweep-progress"
+_USABLE = 0.95  # of its memory limit, at which Dask ends a worker
+_BYTES_AT_REST = 2e8
 
 
 class Cancelled(BaseException):
@@ -19,21 +33,27 @@ class Cancelled(BaseException):
 
 
 def solve_on_worker(payload: bytes) -> bytes:
+    from dask.system import CPU_COUNT
     from distributed import get_worker
 
     worker = get_worker()
     # No public call tells a task that it is cancelled. A test pins `worker.state` by name.
-    task = worker.state.tasks.get(worker.get_current_task())
+    task = worker.state.tasks.get(key := worker.get_current_task())
 
-    def checkpoint() -> None:
+    def heartbeat() -> None:
         if task is not None and task.state == "cancelled":
             raise Cancelled
 
+    def tell(share: Share) -> None:
+        worker.log_event(PROGRESS_TOPIC, [key, *share])
+
+    memory = min(worker.memory_manager.memory_limit or math.inf, memory_limit())
+    host = Host(_USABLE * memory - _BYTES_AT_REST, CPU_COUNT, heartbeat, tell)
     try:
         job = pickle.loads(payload)
     except Exception as error:
         return pickle.dumps(f"a worker cannot load the case: {type(error).__name__}: {error}")
     try:
-        return pickle.dumps(solve_batch(job, checkpoint))
+        return pickle.dumps(solve_batch(job, host)._replace(worker=worker.address))
     except Cancelled:
         return pickle.dumps(failure(0, ""))

@@ -36,12 +36,28 @@ def queue_client(from_file: dict[str, Any]) -> Iterator[QueueClient]:
     name, least, most = _queue_and_jobs()
     with (
         termination_unwinding(),
+        _quiet_at_close(),
         _cluster(name, from_file) as cluster,
         QueueClient(cluster, set_as_default=False) as client,  # type: ignore[no-untyped-call]
     ):
         client.keeper = JobKeeper(cluster, name, least, most)
         with client.keeper.keeping():
             yield client
+
+
+@contextmanager
+def _quiet_at_close() -> Iterator[None]:
+    """Older releases of Dask log a traceback for each worker that a cancelled job takes along."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not str(record.msg).startswith("Batched Comm Closed")
+
+    logger = logging.getLogger("distributed.batched")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
 
 
 def _queue_and_jobs() -> tuple[str, int, int]:

@@ -1,34 +1,50 @@
 """Results on their way into the store: each shared among equal cases, and written in batches."""
 
 import time
+import warnings
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from nlsweep.solver.inputs import Array, output_times
+from nlsweep.solver.errors import NlsweepWarning
+from nlsweep.solver.inputs import Array, names_in, output_times
 
 from ..store.folder import WAITING
-from ..store.profiles import Mesh
-from ..store.store import COMPARED, CaseSet, Store
+from ..store.profiles import INITIAL, Mesh
+from ..store.store import CaseSet, Store
 from ..sweep.grid import Indices, firsts
 from ..sweep.names import DIVERGED, DONE, FAILED
 from .comparing import Comparer
 from .remaining import awaiting_errors
-from .worker import REPORTED, Outcome
+from .resuming import Checkpoints
+from .worker import REPORTED, TOLD, Outcome, Streamed, failure
 
 _FLUSH_SECONDS = 1.5
 _FLUSH_BYTES = 24e6
+_SNAPSHOTS_LOST = "the snapshots in its checkpoint were damaged; run the sweep again"
+
+
+class _Alike(NamedTuple):
+    """What solutions share that are written together."""
+
+    is_reference: bool
+    mesh: Mesh
+    places: tuple[int, ...]  # of their rows among the mesh's times: the end, then INITIAL, last
 
 
 class Twins:
     """A set's unsolved cases, in groups that must give equal results."""
 
-    def __init__(self, case_set: CaseSet, unsolved: Indices) -> None:
-        self.runs = case_set.grid.runs(case_set.grid.all())
-        status = case_set.table["status"]
-        finished = np.flatnonzero(case_set.has_profile | (status == DIVERGED))
+    def __init__(
+        self, case_set: CaseSet, unsolved: Indices, measured: frozenset[str] | None
+    ) -> None:
+        """With the constants that measures use, they are to be solved for those alone."""
+        self.runs = case_set.grid.runs(case_set.grid.all(), heeding=measured or frozenset())
         donors = np.full(case_set.grid.size, -1)
-        donors[self.runs[finished]] = finished
+        if measured is None:
+            finished = np.flatnonzero(case_set.has_profile | (case_set.table["status"] == DIVERGED))
+            donors[self.runs[finished]] = finished
         found = donors[self.runs[unsolved]]
         self.copies, self.donors = unsolved[found >= 0], found[found >= 0]
         rest = unsolved[found < 0]
@@ -48,90 +64,127 @@ class Twins:
 
 
 class Recorder:
-    def __init__(self, store: Store, unsolved: list[Indices]) -> None:
-        self.store, self.comparer = store, Comparer(store)
-        self.twins = [Twins(*pair) for pair in zip(store.case_sets, unsolved, strict=True)]
-        self._held: dict[tuple[int, Mesh], list[tuple[Indices, Array]]] = defaultdict(list)
+    def __init__(self, store: Store, unsolved: list[Indices], only_measures: bool = False) -> None:
+        self.store, self.comparer, self.only_measures = store, Comparer(store), only_measures
+        measured = names_in(store.sweep.asked_measures) if only_measures else None
+        self.twins = [
+            Twins(*pair, measured) for pair in zip(store.case_sets, unsolved, strict=True)
+        ]
+        self.checkpoints = [
+            Checkpoints(store, bool(n), only_measures) for n in range(len(unsolved))
+        ]
+        for checkpoints, twins in zip(self.checkpoints, self.twins, strict=True):
+            checkpoints.take_up(twins.leaders)
+        self._finished: list[tuple[Checkpoints, Indices]] = []
+        self._held: dict[_Alike, list[tuple[Indices, Array]]] = defaultdict(list)
         self._held_bytes, self._flushed, self._dirty = 0, time.monotonic(), True
-        for number, twins in enumerate(self.twins):
-            self._copy_from_donors(number, twins)
+        for case_set, twins in zip(store.case_sets, self.twins, strict=True):
+            case_set.copy_from(case_set, twins.donors, twins.copies)
+        store.cases.table.clear(self.twins[0].copies, store.cases.table.compared)
 
-    def _copy_from_donors(self, number: int, twins: Twins) -> None:
-        case_set = self.store.case_sets[number]
+    def add(self, is_reference: bool, sent: Indices, outcome: Outcome) -> None:
+        checkpoints, leaders = self.checkpoints[is_reference], sent[: len(outcome.statuses)]
+        for position, paused in outcome.paused.items():
+            checkpoints.save(int(sent[position]), paused)
+        if not leaders.size:
+            return
+        self._finished.append((checkpoints, leaders[np.not_equal(outcome.statuses, FAILED)]))
+        for position, streamed in outcome.streamed.items():
+            if not self._write_streamed(is_reference, int(leaders[position]), streamed):
+                outcome.statuses[position], outcome.numbers[position] = FAILED, np.nan
+                outcome.texts[position] = failure(1, _SNAPSHOTS_LOST).texts[0]
+        if not self.only_measures:
+            self._add_results(is_reference, leaders, outcome)
+        self._add_measures(is_reference, leaders, outcome)
+        self._dirty = True
 
-        def copy(which: Indices) -> None:
-            case_set.table.copy_from(case_set.table, twins.donors[which], twins.copies[which])
-            for name in () if number else COMPARED:
-                case_set.table.set(name, twins.copies[which], np.nan)
+    def _write_streamed(self, is_reference: bool, leader: int, streamed: Streamed) -> bool:
+        """All snapshots before the end. False if some are lost."""
+        case_set = self.store.case_sets[is_reference]
+        cases, _ = self.twins[is_reference].of(np.array([leader]))
+        case = case_set.grid.case(leader)
+        mesh, written = case_set.profiles.meshes[case.mesh.shape], set[int]()
+        places = np.searchsorted(mesh.times, case.output_times[:-1])
+        for snapshots in filter(None, self.checkpoints[is_reference].snapshots(leader, streamed)):
+            values = np.array([list(snapshots.values())])
+            for twin in cases[:, None]:
+                mesh.write(twin, places[list(snapshots)], values)
+            written |= snapshots.keys()
+        return len(written) == len(places)
 
-        copy(np.flatnonzero(~case_set.has_profile[twins.donors]))
-        for mesh, found, rows in case_set.profiles.read(np.unique(twins.donors)):
-            which = np.flatnonzero(np.isin(twins.donors, found))
-            copy(which)
-            self._hold(
-                number, mesh, twins.copies[which], rows[np.searchsorted(found, twins.donors[which])]
-            )
-            self.flush_if_due()
+    def _add_measures(self, is_reference: bool, leaders: Indices, outcome: Outcome) -> None:
+        """A twin shares those in whose constants it agrees with its leader."""
+        measures, table = self.store.sweep.asked_measures, self.store.case_sets[is_reference].table
+        if not measures:
+            return
+        cases, owners = self.twins[is_reference].of(leaders)
+        solved = np.equal(outcome.statuses, DONE)[owners]
+        for name, _ in measures:
+            known = solved & table.measures_alike(name, table, leaders[owners], cases)
+            entries = [outcome.measures[owner][name] for owner in owners[known].tolist()]
+            table.set_measure(name, cases[known], entries)
+        for message in {texts[0] for texts in outcome.texts if self.only_measures and texts[0]}:
+            text = f"a finished case could not be measured, so run the sweep again: {message}"
+            warnings.warn(text, NlsweepWarning, stacklevel=2)
 
-    def _hold(self, number: int, mesh: Mesh, cases: Indices, rows: Array) -> None:
-        self._held[number, mesh].append((cases, rows))
-        self._held_bytes += rows.nbytes
-
-    def add(self, is_reference: bool, leaders: Indices, outcome: Outcome) -> None:
-        number = int(is_reference)
-        case_set = self.store.case_sets[number]
+    def _add_results(self, is_reference: bool, leaders: Indices, outcome: Outcome) -> None:
+        case_set = self.store.case_sets[is_reference]
         grid, table = case_set.grid, case_set.table
-        cases, owners = self.twins[number].of(leaders)
+        cases, owners = self.twins[is_reference].of(leaders)
         statuses = np.array(outcome.statuses, dtype=int)[owners]
         # A case that is solved again for its profile does not lose its numbers to a fault.
         news = (statuses != FAILED) | (table["status"][cases] != DONE)
         cases, owners, statuses = cases[news], owners[news], statuses[news]
         for name, column in zip(REPORTED, outcome.numbers[owners].T, strict=True):
             table.set(name, cases, column)
-        table.set("message", cases, np.array(outcome.messages, dtype=object)[owners])
-        table.set("warning", cases, np.array(outcome.warnings, dtype=object)[owners])
+        texts = np.array(outcome.texts, dtype=object).reshape(-1, len(TOLD))
+        for name, column in zip(TOLD, texts[owners].T, strict=True):
+            table.set(name, cases, column)
         table.set("cpu_model", cases, outcome.cpu_model)
         table.set("status", cases, statuses)
-        self._dirty = True
         cases, owners = cases[statuses == DONE], owners[statuses == DONE]
-        kinds = grid.kinds(["cells", "times", "t_end"], cases)
-        for kind, first in enumerate(firsts(kinds).tolist()):
-            settings, alike = grid.settings(int(cases[first])), kinds == kind
-            mesh = case_set.profiles.meshes[settings["cells"]]
-            places = np.searchsorted(mesh.times, output_times(settings["times"], settings["t_end"]))
-            rows = np.full((alike.sum(), mesh.times.size + 1, mesh.cells), np.nan)
-            rows[:, np.r_[places, -1]] = np.array(
-                [outcome.solutions[i] for i in owners[alike].tolist()]
-            )
-            self._hold(number, mesh, cases[alike], rows)
+        for mesh, some in case_set.profiles.by_mesh(cases):
+            kinds, own = grid.kinds(["times", "t_end"], some), owners[np.isin(cases, some)]
+            for kind, first in enumerate(firsts(kinds).tolist()):
+                settings, alike = grid.settings(int(some[first])), kinds == kind
+                rows = np.array([outcome.solutions[i] for i in own[alike].tolist()])
+                times = output_times(settings["times"], settings["t_end"])[1 - rows.shape[1] :]
+                places = *np.searchsorted(mesh.times, times).tolist(), INITIAL
+                self._held[_Alike(is_reference, mesh, places)].append((some[alike], rows))
+                self._held_bytes += rows.nbytes
 
-    def flush_if_due(self) -> None:
-        if self._held_bytes > _FLUSH_BYTES or time.monotonic() - self._flushed > _FLUSH_SECONDS:
-            self.flush()
+    @property
+    def is_due(self) -> bool:
+        return self._held_bytes > _FLUSH_BYTES or time.monotonic() - self._flushed > _FLUSH_SECONDS
 
     def flush(self) -> None:
         if not (self._dirty or self._held):
             return
         sweep = self.store.sweep
         # References first, so that their cases can be measured at once.
-        for number, mesh in sorted(self._held, key=lambda key: -key[0]):
-            cases, rows = map(np.concatenate, zip(*self._held[number, mesh], strict=True))
-            keep = np.ones(len(cases), dtype=bool)
-            if not number:
+        for alike in sorted(self._held, key=lambda alike: not alike.is_reference):
+            cases, rows = map(np.concatenate, zip(*self._held[alike], strict=True))
+            keep, mesh = np.ones(len(cases), dtype=bool), alike.mesh
+            if not alike.is_reference:
                 ready = self.comparer.can_compare(cases)
-                self.comparer.compare(mesh, cases[ready], rows[ready])
-                keep = ~ready | sweep.profiles | (sweep.errors_from == "next finer mesh")
+                self.comparer.compare(mesh, cases[ready], rows[ready, -2])
+                needed_again = sweep.errors_from == "next finer mesh" or bool(sweep.budget)
+                keep = ~ready | sweep.profiles | needed_again
                 if "cells" not in sweep.grid.swept and not sweep.reference:
                     keep[:] = sweep.profiles
-            mesh.write(cases[keep], rows if keep.all() else rows[keep])
-            self.store.case_sets[number].has_profile[cases[keep]] = True
+            mesh.write(cases[keep], np.array(alike.places), rows if keep.all() else rows[keep])
+            self.store.case_sets[alike.is_reference].has_profile[cases[keep]] = True
         self._held.clear()
         self.comparer.catch_up()
         self.store.flush()
+        while self._finished:
+            checkpoints, cases = self._finished.pop()
+            checkpoints.discard(cases)
         self._held_bytes, self._flushed, self._dirty = 0, time.monotonic(), False
 
-    def discard_waiting_solutions(self) -> None:
-        if not self.store.sweep.profiles and not awaiting_errors(self.store).any():
-            for chunk in list((self.store.path / WAITING).glob("*/*/c.*")):
-                if chunk.parent.name in ("rho", "rho_initial"):
-                    chunk.unlink()
+
+def discard_waiting_solutions(store: Store) -> None:
+    if not store.sweep.profiles and not awaiting_errors(store).any():
+        for chunk in list((store.path / WAITING).glob("*/*/c.*")):
+            if chunk.parent.name in ("rho", "rho_initial"):
+                chunk.unlink()

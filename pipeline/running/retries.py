@@ -1,5 +1,6 @@
 """What becomes of a batch whose worker was lost: another try, or else the blame."""
 
+import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -34,9 +35,16 @@ class Retries:
         self._taken: list[Stay] = []  # the fresh workers that have got one of those
         self._interruptions = Counter[tuple[bool, int]]()
         self._lost_jobs = Counter[tuple[bool, int]]()
+        self._progressed: dict[tuple[bool, int], float] = {}  # when each last saved its state
 
-    def __len__(self) -> int:
-        return len(self._unexplained) + len(self._suspects) + len(self._for_fresh_jobs)
+    def held(self) -> list[Batch]:
+        return [*(loss.batch for loss in self._unexplained), *self._suspects, *self._for_fresh_jobs]
+
+    def note_progress(self, batch: Batch) -> None:
+        """No earlier loss is held against it."""
+        for case in ((batch.is_reference, index) for index in batch.cases.tolist()):
+            self._progressed[case] = time.time()
+            del self._interruptions[case], self._lost_jobs[case]
 
     def add(self, batch: Batch, task_key: str, worker_id: str) -> None:
         self._unexplained.append(_Loss(batch, task_key, worker_id))
@@ -94,10 +102,11 @@ class Retries:
             return None
         joined, left = job.joined or stay.joined, stay.left or began
         had_whole_job = began - joined < max(_STARTING_SECONDS, (left - joined) / 20)
+        had_whole_job &= self._progressed.get(_case(batch), 0) < joined
         if had_whole_job and stay.retired and left - began > began - joined:
             return (
-                f"it is longer than a job's walltime (unfinished after {left - began:,.0f} s); "
-                "raise the walltime, and run the sweep again"
+                "its way to a checkpoint is longer than a job's walltime "
+                f"(none after {left - began:,.0f} s); raise the walltime, and run the sweep again"
             )
         self._lost_jobs[_case(batch)] += had_whole_job
         if self._lost_jobs[_case(batch)] == _LOST_JOBS:

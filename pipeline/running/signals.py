@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from multiprocessing import resource_tracker
+from pathlib import Path
 
 # A lost connection to the login node sends SIGHUP. Windows has none.
 _TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -32,6 +33,19 @@ def interrupts_put_off() -> Iterator[None]:
     finally:
         for received in caught[:1]:
             signal.raise_signal(received)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the write is whole, and explain a disk's refusal."""
+    try:
+        with interrupts_put_off():
+            yield
+    except OSError as error:
+        raise OSError(
+            f"cannot write to {path}: {error.strerror or error}; make room or allow writing, "
+            "then run the sweep again to resume"
+        ) from error
 
 
 def termination_unwinding() -> AbstractContextManager[None]:

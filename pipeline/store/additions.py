@@ -176,7 +176,8 @@ class Additions:
         metadata, old_axes, new_axes = self._metadata(key), _axes(old), _axes(new)
         dimensions = metadata.get("dimension_names") or [None] * len(metadata["shape"])
         # A value for each case does not hold for the other labels of a new axis.
-        if new_axes.keys() - old_axes.keys() and old_axes.keys() <= set(dimensions):
+        of_cases = next((array.layout.dimensions for array in old.variables.values()), [])
+        if new_axes.keys() - old_axes.keys() and set(of_cases) <= set(dimensions):
             return False
         places, shape = [], []
         for name, size in zip(dimensions, metadata["shape"], strict=True):

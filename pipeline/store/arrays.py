@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..sweep.grid import Axis
+from nlsweep.solver.inputs import SHORT_NAMES, Courant, intervals_of
+
+from ..sweep.grid import Axis, Grid
 from ..sweep.names import free_name
-from ..sweep.spelling import is_number, labels_for
+from ..sweep.spelling import along_x, is_number, labels_for
 
 Coordinates = dict[str, tuple[list[str], NDArray[Any]]]
 Region = tuple[slice, ...]
@@ -45,6 +47,14 @@ def chunk_shape(shape: Sequence[int], most: int) -> tuple[int, ...]:
     return tuple(chunks)
 
 
+def chunk_regions(shape: Sequence[int], chunks: Sequence[int]) -> list[Region]:
+    counts = [math.ceil(n / c) for n, c in zip(shape, chunks, strict=True)]
+    return [
+        tuple(slice(i * c, (i + 1) * c) for i, c in zip(at, chunks, strict=True))
+        for at in np.ndindex(*counts)
+    ]
+
+
 class ArrayLayout(NamedTuple):
     dimensions: list[str]
     shape: tuple[int, ...]
@@ -57,12 +67,7 @@ class ArrayLayout(NamedTuple):
         return cls(dimensions, labels.shape, labels.shape, labels.dtype, {})
 
     def regions(self) -> list[Region]:
-        """Those of the chunks."""
-        counts = [math.ceil(n / c) for n, c in zip(self.shape, self.chunks, strict=True)]
-        return [
-            tuple(slice(i * c, (i + 1) * c) for i, c in zip(at, self.chunks, strict=True))
-            for at in np.ndindex(*counts)
-        ]
+        return chunk_regions(self.shape, self.chunks)
 
     def empty(self, region: Region) -> NDArray[Any]:
         sizes = [len(range(n)[part]) for n, part in zip(self.shape, region, strict=True)]
@@ -90,22 +95,38 @@ def _labels(listed: Sequence[Any]) -> NDArray[Any]:
     return np.array(listed, dtype=object if isinstance(listed[0], str) else None)
 
 
-def names_on(axes: Sequence[Axis]) -> set[str]:
-    return {name for axis in axes for name in (axis.name, *axis.columns)}
+def unknown_dimension(grid: Grid) -> str:
+    return free_name("unknown", grid.names)
+
+
+def unknown_coordinate(grid: Grid) -> Coordinates:
+    """Empty, unless the cases are systems."""
+    name = unknown_dimension(grid)
+    return {name: ([name], _labels(grid.unknowns))} if grid.is_system else {}
 
 
 def axis_coordinates(axes: Sequence[Axis]) -> Coordinates:
     found: Coordinates = {}
+    taken = Grid({}, list(axes)).names
     for axis in axes:
         found[axis.name] = [axis.name], _labels(axis.labels)
         for name, column in axis.columns.items():
-            if name != axis.name:
+            if name == "cells":
+                column = list(map(along_x, column))
+            elif all(isinstance(step, Courant) for step in column):
+                name, column = "cfl", [step.number for step in column]
+            if name not in (axis.name, SHORT_NAMES.get(axis.name)):
                 found[name] = [axis.name], _labels(labels_for(column))
             elif isinstance(axis.labels[0], str) and all(map(is_number, column)):
-                found[free_name(f"{name}_value", names_on(axes))] = [axis.name], np.array(column)
+                found[free_name(f"{name}_value", taken)] = [axis.name], np.array(column)
+            if name == "domain":
+                column = [intervals_of(domain)[0] for domain in column]
             ends = {"support": ("a", "b"), "domain": ("left", "right")}.get(name, ())
             for side, end in enumerate(ends):
-                numbers = [v[side] if v and is_number(v[side]) else np.nan for v in column]
+                numbers = [
+                    v[side] if isinstance(v, tuple) and is_number(v[side]) else np.nan
+                    for v in column
+                ]
                 found[f"{name}_{end}"] = [axis.name], np.array(numbers)
     return found
 

@@ -10,20 +10,19 @@ from numpy.typing import NDArray
 
 from nlsweep.solver.errors import InputError
 
-from ..sweep.names import DONE, free_name
+from ..sweep.names import DONE, LONG_NAMES, NUMBERS, free_name
 from .arrays import MISSING_TEXT, empty_value
 from .files import Files, is_url
-from .table import LONG_NAMES, NUMBERS, Table, attributes_of, dtype_of
+from .table import Table, attributes_of, dtype_of
 
 
 def as_dataset(table: Table, attributes: dict[str, Any]) -> xr.Dataset:
-    grid, address = table.grid, table.group.files.address
-    dimensions = [axis.name for axis in grid.axes]
+    address = table.group.files.address
     variables = {
-        stored: (dimensions, table[name].reshape(grid.shape), attributes_of(name))
+        stored: (table.layouts[name].dimensions, table.shaped(name), table.attributes[name])
         for name, stored in table.stored_names.items()
     }
-    own = {"store": address, "variable_names": " ".join(LONG_NAMES)}
+    own = {"store": address, "variable_names": " ".join(table.stored_names)}
     results = xr.Dataset(variables, table.group.coordinates, attributes | own)
     results.encoding["source"] = address
     for text in results.variables.values():
@@ -81,11 +80,14 @@ def _attributes(results: xr.Dataset) -> dict[Any, Any]:
 
 
 def as_results(dataset: xr.Dataset) -> xr.Dataset:
-    """In memory, with every variable of a store and no other, all over the same dimensions.
+    """In memory, with the variables of every store and the measures, all over the same dimensions.
 
     `dataset` may be lazy, transposed, masked, concatenated, or lack some of the variables.
     """
     attributes, names = _attributes(dataset), {n: stored_name(dataset, n) for n in LONG_NAMES}
+    marks = {"measure", "of_measure"}
+    measures = {str(n): v.attrs for n, v in dataset.data_vars.items() if marks & v.attrs.keys()}
+    names |= {name: name for name in measures}
     labelled = dataset.set_coords([name for name in ("cells", "dx") if name in dataset])
     found = in_memory(labelled[[stored for stored in names.values() if stored in dataset]])
     first = [names["status"]] if names["status"] in found else []
@@ -96,7 +98,9 @@ def as_results(dataset: xr.Dataset) -> xr.Dataset:
         given = found.variables.get(stored, xr.Variable((), empty))
         entries = spread(given, sizes)
         entries = np.where(entries == entries, entries, empty).astype(empty.dtype)
-        variables[stored] = xr.Variable(list(sizes), entries, attributes_of(name))
+        variables[stored] = xr.Variable(
+            list(sizes), entries, measures.get(name) or attributes_of(name)
+        )
     if "status" not in found:
         numbers = [variables[names[name]].notnull() for name in NUMBERS]
         variables["status"].values = np.any(numbers, axis=0) * np.int8(DONE)

@@ -47,7 +47,8 @@ def told(labels: list[Any]) -> str:
 def _alike(found: NDArray[Any], expected: NDArray[Any], name: str = "") -> bool:
     if found.shape != expected.shape or (found.dtype.kind == "O") != (expected.dtype.kind == "O"):
         return False
-    if name in ("x", "position"):  # another machine may round the centres of cells otherwise
+    if name in ("x", "y", "position", "position_y") and expected.dtype.kind == "f":
+        # Another machine may round the centres of cells otherwise.
         return bool(np.abs(found - expected).max() <= 4 * np.spacing(np.abs(expected).max()))
     return bool(np.array_equal(found, expected, equal_nan=expected.dtype.kind == "f"))
 

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from nlsweep.solver.errors import InputError
-from nlsweep.solver.inputs import relevant
+from nlsweep.solver.inputs import SHORT_NAMES, parts, relevant
 
 from ..sweep.grid import Axis, Grid, Indices
-from ..sweep.spelling import Label, labels_for, spelled
+from ..sweep.names import name_clashes
+from ..sweep.settling import with_formulas_of
+from ..sweep.spelling import Label, along_x, labels_for, spelled
 from ..sweep.sweep import Sweep
 
 WAYS_OUT = "write to another store with -o, or start afresh with --overwrite"
+_SET_BY_AXIS = SHORT_NAMES | {"cfl": "dt_ratio"}
 
 
 def _conflict(text: str) -> InputError:
@@ -44,8 +47,10 @@ def _merge_axis(name: str, grids: tuple[Grid, Grid]) -> tuple[Axis, list[Indices
                 label = axis.labels[at]
             elif point in points.values():
                 label = next(label for label, known in points.items() if known == point)
-            elif name in names:
-                label = labels_for([point[names.index(name)]])[0]
+            elif (own := name if name in names else _SET_BY_AXIS.get(name, "")) in names:
+                value = point[names.index(own)]
+                is_text = isinstance(lead.labels[0], str) and name == "cells"
+                label = spelled(value) if is_text else labels_for([value], name)[0]
             else:
                 label = ", ".join(f"{n}={spelled(v)}" for n, v in zip(names, point, strict=True))
             if isinstance(label, str) != isinstance(lead.labels[0], str):
@@ -65,9 +70,26 @@ def _merge_axis(name: str, grids: tuple[Grid, Grid]) -> tuple[Axis, list[Indices
     return merged, [np.array([position[label] for label in labels]) for labels in placed]
 
 
+def _spelled_alike(old: Grid, new: Grid) -> tuple[Grid, Grid]:
+    """What is a formula in one is so in both, and pairs of cells have the labels of their union."""
+    old, new = with_formulas_of(new, old), with_formulas_of(old, new)
+    meshes = list({*old.column("cells"), *new.column("cells")})
+    if len(set(map(along_x, meshes))) == len(meshes):
+        return old, new
+
+    def relabelled(axis: Axis) -> Axis:
+        cells = axis.columns.get("cells", [])
+        by_count = axis.name == "cells" and axis.labels == list(map(along_x, cells))
+        return replace(axis, labels=list(map(spelled, cells))) if by_count else axis
+
+    old, new = (Grid(grid.fixed, list(map(relabelled, grid.axes))) for grid in (old, new))
+    return old, new
+
+
 def merge(old: Sweep, new: Sweep) -> tuple[Sweep, Indices, Indices]:
     """The union, and the index in it of each case of `old` and of `new`."""
-    grids = old.grid, new.grid
+    grids = _spelled_alike(old.grid, new.grid)
+    old, new = replace(old, grid=grids[0]), replace(new, grid=grids[1])
     changed = [
         _difference(name, value, new.grid.fixed[name])
         for name, value in old.grid.fixed.items()
@@ -75,6 +97,8 @@ def merge(old: Sweep, new: Sweep) -> tuple[Sweep, Indices, Indices]:
     ]
     if changed:
         raise _conflict("; ".join(changed))
+    if len({(grid.dimensions, grid.is_system, grid.unknowns) for grid in grids}) > 1:
+        raise _conflict("the store's cases have other unknowns, or another number of dimensions")
     names = dict.fromkeys(axis.name for grid in grids for axis in grid.axes)
     merged = [_merge_axis(name, grids) for name in names]
     swept = old.grid.swept | new.grid.swept
@@ -89,15 +113,29 @@ def merge(old: Sweep, new: Sweep) -> tuple[Sweep, Indices, Indices]:
         planned[index[sweep.planned]] = True
         indices.append(index)
     keeps = old.profiles or new.profiles
-    return replace(new, grid=union, planned=planned, profiles=keeps), indices[0], indices[1]
+    measures = dict(old.measures) | dict(new.measures)
+    for clash in name_clashes(measures, union.names):
+        raise _conflict(f"the store keeps its earlier measures, and for {clash.partition(';')[0]}")
+    whole = replace(
+        new,
+        grid=union,
+        planned=planned,
+        profiles=keeps,
+        in_numbers=old.in_numbers | new.in_numbers,
+        measures=parts.ByName(measures.items()),
+        dropped=frozenset(measures.keys() - dict(new.measures).keys()),
+    )
+    return whole, indices[0], indices[1]
 
 
-def matching_references(old: Grid, new: Grid) -> Indices:
-    """For each of the old references, an equal one among the new, or -1."""
+def matching_references(old: Grid, new: Grid, heeding: frozenset[str]) -> Indices:
+    """For each of the old references, one among the new that is equal, also in `heeding`, or -1."""
 
     def identity(grid: Grid, index: int) -> frozenset[tuple[str, Any]]:
         settings = grid.settings(index)
-        return frozenset((name, settings[name]) for name in relevant(settings))
+        return frozenset(
+            (name, settings[name]) for name in relevant(settings) | (heeding & settings.keys())
+        )
 
     where = {identity(new, index): index for index in reversed(range(new.size))}
     return np.array([where.get(identity(old, index), -1) for index in range(old.size)])

@@ -9,7 +9,7 @@ import numpy as np
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError
 from nlsweep.solver.execution import COMPARABLE_VERSIONS, Plan, Range, judged_anew, revision_of
-from nlsweep.solver.inputs import Absent, Case, readers
+from nlsweep.solver.inputs import Absent, Case, parts
 
 from ..sweep.names import DIVERGED, DONE
 from ..sweep.sweep import Sweep
@@ -26,7 +26,7 @@ def _revision(table: Table, sweep: Sweep, version: int) -> str | None:
     for position, index in enumerate(finished.tolist()):
         case, steps = table.grid.case(index), float(table["steps"][index])
         seen = Range(float(table["rho_min"][index]), float(table["rho_max"][index]))
-        initial, kernel = (lent.get(value, value) for value in (case.initial, case.kernel))
+        initial, kernel = lent.get(case.initial, case.initial), lent.get(case.kernel, case.kernel)
         at_hand = replace(case, initial=initial, kernel=kernel)
         judged = at_hand if version == 1 else _with_stand_ins(at_hand, seen)
         try:
@@ -46,7 +46,9 @@ def _revision(table: Table, sweep: Sweep, version: int) -> str | None:
 def _with_stand_ins(case: Case, seen: Range) -> Case:
     """For data that only an earlier sweep had. The step depends on little more than its range."""
     if isinstance(case.initial, Absent):
-        case = replace(case, initial=readers.initial(np.nan_to_num(np.linspace(*seen, case.cells))))
+        case = replace(
+            case, initial=parts.initial(np.nan_to_num(np.linspace(*seen, case.mesh.size)))
+        )
     return replace(case, kernel="constant") if isinstance(case.kernel, Absent) else case
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from nlsweep.solver import NUMERICS_VERSION
 from nlsweep.solver.errors import InputError, NlsweepWarning
+from nlsweep.solver.inputs import names_in
 
 from ..sweep.grid import Indices, Mask
 from ..sweep.names import DONE
@@ -21,10 +22,10 @@ from .disk import StagedFiles, WritableFiles
 from .files import FORMAT_VERSION, METADATA, SPARE_ROOT, Files
 from .merging import matching_references, merge
 from .numerics import check_unrevised, check_version
-from .store import COMPARED, Store
-from .table import LONG_NAMES, variables_in
+from .store import Store
+from .table import variables_in
 
-_LIBRARIES = "nlsweep numpy numba dask distributed xarray zarr".split()
+_LIBRARIES = "nlsweep numpy llvmlite dask distributed xarray zarr".split()
 
 
 def existing(path: Path, sweep: Sweep) -> Store | None:
@@ -55,7 +56,7 @@ def open_for(
             return _taking_over(old, union, path), places
     new = Store(union, StagedFiles(folder.staging(path)))
     for group in new.groups:
-        group.create(None if group.path else _attributes(union) | more)
+        group.create(None if group.path else _attributes(new) | more)
     if old:
         _carry_over(old, new, old_places)
     new.cases.table.set("planned", union.grid.all(), union.planned)
@@ -93,7 +94,7 @@ def _is_fit_to_write(store: Store) -> bool:
     return (
         (attributes["format_version"], attributes["numerics_version"])
         == (FORMAT_VERSION, NUMERICS_VERSION)
-        and set(variables_in(attributes)) >= LONG_NAMES.keys()
+        and set(variables_in(attributes)) >= store.cases.table.layouts.keys()
         and files.read(METADATA) == files.read(SPARE_ROOT)
         and files.saved_inventory is not None
         and all(group.as_laid_out and not group.damaged for group in store.groups)
@@ -111,12 +112,13 @@ def _taking_over(known: Store, sweep: Sweep, path: Path) -> Store:
     return store
 
 
-def _attributes(sweep: Sweep) -> dict[str, object]:
+def _attributes(store: Store) -> dict[str, object]:
+    sweep = store.sweep
     return {
         "name": sweep.name,
         "format_version": FORMAT_VERSION,
         "numerics_version": NUMERICS_VERSION,
-        "variable_names": " ".join(LONG_NAMES),
+        "variable_names": " ".join(store.cases.table.layouts),
         "errors_from": sweep.errors_from,
         "sweep": json.dumps(sweep.to_json()),
         "versions": json.dumps({name: version(name) for name in _LIBRARIES}),
@@ -125,16 +127,18 @@ def _attributes(sweep: Sweep) -> dict[str, object]:
 
 def _carry_over(old: Store, new: Store, places: Indices) -> None:
     """Copy the results, but for errors that were measured against something else."""
-    new.cases.copy_from(old.cases, places)
+    new.cases.copy_from(old.cases, old.sweep.grid.all(), places)
     moved = places
     if old.references and new.references:
-        moved = matching_references(old.references.grid, new.references.grid)
-        new.references.copy_from(old.references, moved)
+        measured = names_in(old.sweep.measures) & names_in(new.sweep.measures)
+        moved = matching_references(old.references.grid, new.references.grid, measured)
+        kept = np.flatnonzero(moved != NONE)
+        new.references.copy_from(old.references, kept, moved[kept])
     valid = np.full(len(places), old.sweep.exact is not None and old.sweep.exact == new.sweep.exact)
-    if not old.sweep.exact and old.sweep.errors_from == new.sweep.errors_from:
+    kinds = {(sweep.errors_from, bool(sweep.budget)) for sweep in (old.sweep, new.sweep)}
+    if not old.sweep.exact and len(kinds) == 1:
         was = np.where(old.sweep.targets == NONE, NONE, moved[old.sweep.targets])
         now, grid = new.sweep.targets[places], new.case_sets[-1].grid
         runs = grid.runs(grid.all())
         valid = (was != NONE) & (now != NONE) & (runs[was] == runs[now])
-    for name in COMPARED:
-        new.cases.table.set(name, places[~valid], np.nan)
+    new.cases.table.clear(places[~valid], new.cases.table.compared)

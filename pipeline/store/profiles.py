@@ -3,123 +3,223 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nlsweep.solver.execution import centres
-from nlsweep.solver.inputs import Array, output_times
+from nlsweep.solver.inputs import Array, intervals_of, output_times
 
 from ..sweep.grid import Grid, Indices, Mask, firsts
-from .arrays import ArrayLayout, Region, axis_coordinates, beside, chunk_shape
+from ..sweep.names import free_name
+from .arrays import (
+    ArrayLayout,
+    Coordinates,
+    Region,
+    axis_coordinates,
+    beside,
+    chunk_regions,
+    chunk_shape,
+    unknown_coordinate,
+)
 from .files import METADATA, Files
-from .groups import StoredArray, StoredGroup, saved_chunks
+from .groups import StoredGroup, saved_chunks
 
+INITIAL = -1  # among the places of output times
 _VARIABLES = {"rho": "density", "rho_initial": "initial density"}
+_CHUNK_BYTES = 2**19, 2**24
+
+Shape = tuple[int, ...]
 
 
-def _whole(array: StoredArray, region: Region) -> Region:
-    """The region of some cases, with all of their times and cells."""
-    return (*region, *(slice(0, length) for length in array.layout.shape[len(region) :]))
+def group_name(cells: Shape) -> str:
+    return f"cells_{'x'.join(map(str, cells))}"
+
+
+def position_names(grid: Grid) -> dict[str, str]:
+    """Of the cells' centres along each axis, where the domain is swept."""
+    names = {"x": "position", "y": free_name("position_y", grid.names)}
+    return dict(list(names.items())[: grid.dimensions])
 
 
 class Mesh:
-    """The cases with one number of cells. Their rows are (time, x), with the initial data last."""
+    """The cases whose meshes have one shape. Their values are (case, time, unknown, x, y)."""
 
-    def __init__(self, grid: Grid, cells: int, parent: StoredGroup, chunk_bytes: int) -> None:
-        self.grid, self.cells = grid, cells
-        self._files, self._path = parent.files, parent.key(f"cells_{cells}")
+    def __init__(
+        self, grid: Grid, cells: Shape, members: Indices, parent: StoredGroup, chunk_bytes: int
+    ) -> None:
+        self.grid, self.cells, self._chunk_bytes = grid, cells, chunk_bytes
+        self._files, self._path = parent.files, parent.key(group_name(cells))
         self.kept = [np.arange(length) for length in grid.shape]
-        if "cells" in grid.swept:
-            self.kept[grid.swept["cells"]] = np.flatnonzero(np.array(grid.column("cells")) == cells)
+        for number in {grid.swept[name] for name in ("cells", "domain") if name in grid.swept}:
+            self.kept[number] = np.unique(grid.positions(number, members))
         self.own = Grid(grid.fixed, [a.taken(k) for a, k in zip(grid.axes, self.kept, strict=True)])
         self.axes = [a for a in self.own.axes if a.name != "cells" or len(a) > 1]
         self.shape = tuple(map(len, self.axes))
+        self.state_shape = (len(grid.unknowns),) * grid.is_system + cells
         own = self.own
         kinds = map(own.settings, firsts(own.kinds(["times", "t_end"], own.all())).tolist())
         self.times = np.unique(
             np.concatenate([output_times(s["times"], s["t_end"]) for s in kinds])
         )
-        self._cases_a_chunk = chunk_bytes // (8 * cells * self.times.size)
 
     @cached_property
-    def chunks(self) -> tuple[int, ...]:
-        """Those on the disk, which another release may have chosen."""
-        saved = saved_chunks(self._files.read_json(f"{self._path}/rho/{METADATA}") or {})
-        if saved[len(self.shape) :] == (self.times.size, self.cells):
-            return saved[: len(self.shape)]
-        return chunk_shape(self.shape, self._cases_a_chunk)
+    def _chunks(self) -> tuple[Shape, int, Shape]:
+        """Along the sweep's axes, along time, and of a state."""
+        axes, whole = len(self.shape), (self.times.size, *self.state_shape)
+        if len(self.state_shape) > 1:
+            one_state = min(8 * math.prod(self.state_shape), _CHUNK_BYTES[1])
+            chunks = chunk_shape((*self.shape, *whole), max(self._chunk_bytes, one_state) // 8)
+            return chunks[:axes], chunks[axes], chunks[axes + 1 :]
+        # Earlier releases read only chunks of whole cases, and may have chosen others.
+        chunks = saved_chunks(self._files.read_json(f"{self._path}/rho/{METADATA}") or {})
+        if chunks[axes:] != whole:
+            chunks = chunk_shape(self.shape, self._chunk_bytes // (8 * math.prod(whole)))
+        return chunks[:axes], self.times.size, self.state_shape
+
+    @property
+    def times_a_chunk(self) -> int:
+        return self._chunks[1]
+
+    def _places(self) -> Coordinates:
+        domains, found = list(map(intervals_of, self.own.column("domain"))), Coordinates()
+        for axis, (name, position) in enumerate(position_names(self.grid).items()):
+            along = np.array([centres(domain[axis], self.cells[axis]) for domain in domains])
+            if len(along) == 1:
+                found[name] = [name], along[0]
+            else:
+                found[position] = [self.own.axes[self.own.swept["domain"]].name, name], along
+        return found
 
     @cached_property
     def group(self) -> StoredGroup:
+        unknown, (of_cases, of_times, of_state) = unknown_coordinate(self.grid), self._chunks
         labels = axis_coordinates(self.axes) | {"time": (["time"], self.times)}
-        x = np.array([centres(domain, self.cells) for domain in self.own.column("domain")])
-        if len(x) == 1:
-            labels["x"] = ["x"], x[0]
-        else:
-            labels["position"] = [self.own.axes[self.own.swept["domain"]].name, "x"], x
+        labels |= unknown | self._places()
         layouts = {}
         for name, long_name in _VARIABLES.items():
-            inner = ({"time": self.times.size} if name == "rho" else {}) | {"x": self.cells}
-            dimensions = [*(axis.name for axis in self.axes), *inner]
-            shape, chunks = (*self.shape, *inner.values()), (*self.chunks, *inner.values())
-            attributes = {"long_name": long_name, "coordinates": beside(labels)}
-            layouts[name] = ArrayLayout(dimensions, shape, chunks, x.dtype, attributes)
+            timed = name == "rho"
+            layouts[name] = ArrayLayout(
+                [
+                    *(a.name for a in self.axes),
+                    *["time"] * timed,
+                    *unknown,
+                    *"xy"[: len(self.cells)],
+                ],
+                (*self.shape, *[self.times.size] * timed, *self.state_shape),
+                (*of_cases, *[of_times] * timed, *of_state),
+                np.dtype(float),
+                {"long_name": long_name, "coordinates": beside(labels)},
+            )
         return StoredGroup(self._files, self._path, labels, layouts)
 
     def blocks(self, cases: Indices) -> Iterator[tuple[Indices, Region, Indices]]:
-        """For each chunk: which of `cases` lie in it, its region, and their rows there."""
-        rows = np.zeros_like(cases)
+        """For each chunk's cases: which of `cases` are among them, their region, and the rows."""
+        rows, chunks = np.zeros_like(cases), self._chunks[0]
         for number, kept in enumerate(self.kept):
             rows = rows * kept.size + np.searchsorted(kept, self.grid.positions(number, cases))
         at = np.array(np.unravel_index(rows, (1, *self.shape)))[1:].T
-        corners = at - at % np.array(self.chunks, dtype=int)
+        corners = at - at % np.array(chunks, dtype=int)
         starts = np.ravel_multi_index((rows * 0, *corners.T), (1, *self.shape))
         for start in np.unique(starts):
             which = np.flatnonzero(starts == start)
-            region = tuple(
-                slice(c, c + n) for c, n in zip(corners[which[0]], self.chunks, strict=True)
-            )
+            region = tuple(slice(c, c + n) for c, n in zip(corners[which[0]], chunks, strict=True))
             yield which, region, rows[which] - start
 
-    def _load(self, name: str, region: Region) -> Array:
+    @cached_property
+    def _spans(self) -> list[Indices]:
+        """The places of the times that share a chunk. The initial data is last."""
+        cuts = range(self.times_a_chunk, self.times.size, self.times_a_chunk)
+        return [*np.split(np.arange(self.times.size), cuts), np.array([INITIAL])]
+
+    def _span_of(self, places: Indices) -> Indices:
+        return places // self.times_a_chunk  # which leaves INITIAL as it is
+
+    def _located(self, region: Region, span: int) -> tuple[str, Region]:
+        if self._spans[span][0] == INITIAL:
+            return "rho_initial", region
+        return "rho", (*region, slice(span * self.times_a_chunk, (span + 1) * self.times_a_chunk))
+
+    @cached_property
+    def _parts(self) -> list[tuple[Any, ...]]:
+        """Of a state, each in its own chunk."""
+        return chunk_regions(self.state_shape, self._chunks[2])
+
+    def _load(self, region: Region, span: int) -> Array:
+        name, outer = self._located(region, span)
         array = self.group.variables[name]
-        block = array.read(_whole(array, region))
-        return array.layout.empty(_whole(array, region)) if block is None else block
+        block = array.layout.empty((*outer, *map(slice, self.state_shape)))
+        for part in self._parts:
+            if (found := array.read((*outer, *part))) is not None:
+                block[..., *part] = found
+        return block
 
-    def read(self, cases: Indices) -> Iterator[tuple[Indices, Array]]:
-        """Cases and their rows, a chunk at a time. What is missing or damaged is NaN."""
+    def _rows(self, block: Array, span: int) -> Array:
+        return block.reshape(-1, self._spans[span].size, *self.state_shape)
+
+    def pieces(self, cases: Indices) -> Iterator[tuple[Indices, Indices, Array]]:
+        """Cases, places of times, and their values. What is missing or damaged is NaN."""
         for which, region, rows in self.blocks(cases):
-            rho = self._load("rho", region).reshape(-1, self.times.size, self.cells)
-            initial = self._load("rho_initial", region).reshape(-1, 1, self.cells)
-            yield cases[which], np.concatenate([rho[rows], initial[rows]], axis=1)
+            for span, places in enumerate(self._spans):
+                yield cases[which], places, self._rows(self._load(region, span), span)[rows]
 
-    def write(self, cases: Indices, solutions: Array) -> None:
+    def states(self, cases: Indices, places: Indices) -> Iterator[tuple[Indices, Array]]:
+        """One state of each case that has it on the disk."""
+        spans = self._span_of(places)
+        for span in np.unique(spans).tolist():
+            some, within = cases[spans == span], places[spans == span] - self._spans[span][0]
+            for which, region, rows in self.blocks(some):
+                found = self._rows(self._load(region, span), span)[rows, within[which]]
+                whole = np.isfinite(found).reshape(len(found), -1).all(axis=1)
+                yield some[which][whole], found[whole]
+
+    def write(self, cases: Indices, places: Indices, values: Array) -> None:
+        spans = self._span_of(places)
         for which, region, rows in self.blocks(cases):
-            parts = {"rho": solutions[which, :-1], "rho_initial": solutions[which, -1]}
-            for name, part in parts.items():
-                block, array = (
-                    np.ascontiguousarray(self._load(name, region)),
-                    self.group.variables[name],
-                )
-                block.reshape(-1, *part.shape[1:])[rows] = part
-                array.write(_whole(array, region), block)
+            for span in np.unique(spans).tolist():
+                given, block = np.flatnonzero(spans == span), self._load(region, span)
+                within = places[given] - self._spans[span][0]
+                self._rows(block, span)[np.ix_(rows, within)] = values[np.ix_(which, given)]
+                name, outer = self._located(region, span)
+                for part in self._parts:
+                    self.group.variables[name].write((*outer, *part), block[..., *part])
 
-    def finals(self, cases: Indices, solutions: Array) -> Array:
-        last = np.searchsorted(self.times, self.grid.numbers("t_end", cases))
-        return solutions[np.arange(len(cases)), last]
+    def copy_from(self, other: "Mesh", origins: Indices, cases: Indices) -> None:
+        """`origins` may repeat."""
+        here = np.r_[np.searchsorted(self.times, other.times), INITIAL]
+        shared = np.r_[np.isin(other.times, self.times), True]
+        for found, places, values in other.pieces(np.unique(origins)):
+            which, kept = np.flatnonzero(np.isin(origins, found)), np.flatnonzero(shared[places])
+            rows = np.searchsorted(found, origins[which])
+            self.write(cases[which], here[places[kept]], values[np.ix_(rows, kept)])
+
+    def whole(self, cases: Indices) -> Mask:
+        """Those whose every output time, and initial data, can be read."""
+        grid, present = self.grid, np.zeros(len(cases), dtype=int)
+        for found, _, values in self.pieces(cases):
+            finite = np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2)
+            present[np.searchsorted(cases, found)] += finite.sum(axis=1)
+        count = grid.mapped("times", len, cases)
+        last = grid.mapped("times", lambda listed: max(listed, default=-1.0), cases)
+        return np.asarray(present > count + (last != grid.numbers("t_end", cases)))
 
     def _is_lost(self, region: Region, thoroughly: bool) -> bool:
-        arrays, files = self.group.variables.values(), self._files
+        arrays, files = self.group.variables, self._files
+        located = (self._located(region, span) for span in range(len(self._spans)))
+        chunks = [(name, (*outer, *part)) for name, outer in located for part in self._parts]
         if not thoroughly:
-            keys = files.inventory.keys() & {a.chunk_key(_whole(a, region)) for a in arrays}
+            keys = files.inventory.keys() & {arrays[name].chunk_key(at) for name, at in chunks}
             # A chunk that ends otherwise is damaged, or else was written a moment ago.
-            if all(map(files.ends_as_listed, keys)) and all(a.metadata for a in arrays):
+            if all(map(files.ends_as_listed, keys)) and all(a.metadata for a in arrays.values()):
                 return False
-        blocks = [array.read(_whole(array, region)) for array in arrays]
-        empty = {bool(np.isnan(block).all()) for block in blocks if block is not None}
+        filled, lost = set(), False
+        for name, at in chunks:
+            if (block := arrays[name].read(at)) is None:
+                lost = True
+            elif not np.isnan(block).all():
+                filled.add(name)
         # Without an inventory, each of the two variables vouches for the other.
-        unpaired = files.saved_inventory is None and len(empty) > 1
-        return unpaired or any(block is None for block in blocks)
+        return lost or (files.saved_inventory is None and len(filled) == 1)
 
     def lost(self, cases: Indices, thoroughly: bool) -> Mask:
         """Those whose chunk is missing or cut short, or if `thoroughly` damaged in any way."""
@@ -131,13 +231,16 @@ class Mesh:
 
 class Profiles:
     def __init__(self, grid: Grid, files: Files, path: str) -> None:
-        self.grid, self.group = grid, StoredGroup(files, path)
-        numbers = grid.numbers("cells", grid.all())
-        times = 1 + max(map(len, grid.column("times")))
+        self.grid, self.group, everything = grid, StoredGroup(files, path), grid.all()
+        times = 1 + int(grid.mapped("times", len, everything).max())
+        values = times * len(grid.unknowns) * int(grid.sizes(everything).sum())
         # Few enough files for a cluster's file system, and small enough to hold and rewrite.
         count = 150 * max(1, grid.size / 10_000)
-        size = int(np.clip(math.ceil(8 * times * int(numbers.sum()) / count), 2**19, 2**24))
-        self.meshes = {n: Mesh(grid, n, self.group, size) for n in np.unique(numbers).tolist()}
+        size = int(np.clip(math.ceil(8 * values / count), *_CHUNK_BYTES))
+        self.meshes = {
+            cells: Mesh(grid, cells, members, self.group, size)
+            for cells, members in grid.by_shape(everything)
+        }
 
     @property
     def groups(self) -> list[StoredGroup]:
@@ -147,12 +250,16 @@ class Profiles:
         return any(group.files.has_node(group.path) for group in self.groups)
 
     def by_mesh(self, cases: Indices) -> Iterator[tuple[Mesh, Indices]]:
-        cells = self.grid.numbers("cells", cases)
-        return ((self.meshes[n], cases[cells == n]) for n in np.unique(cells).tolist())
+        return ((self.meshes[cells], some) for cells, some in self.grid.by_shape(cases))
 
-    def read(self, cases: Indices) -> Iterator[tuple[Mesh, Indices, Array]]:
-        """Those of `cases` whose solutions are on the disk, a chunk at a time."""
+    def finals(self, cases: Indices) -> Iterator[tuple[Mesh, Indices, Array]]:
+        """The end states of those of `cases` that are on the disk, a chunk at a time."""
         for mesh, some in self.by_mesh(cases):
-            for found, solutions in mesh.read(some):
-                whole = np.isfinite(mesh.finals(found, solutions)[:, 0] + solutions[:, -1, 0])
-                yield mesh, found[whole], solutions[whole]
+            places = np.searchsorted(mesh.times, self.grid.numbers("t_end", some))
+            for found, states in mesh.states(some, places):
+                yield mesh, found, states
+
+    def copy_from(self, other: "Profiles", origins: Indices, cases: Indices) -> None:
+        for mesh, some in other.by_mesh(np.unique(origins)):
+            which = np.isin(origins, some)
+            self.meshes[mesh.cells].copy_from(mesh, origins[which], cases[which])

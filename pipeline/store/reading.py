@@ -14,10 +14,11 @@ from nlsweep.solver.errors import InputError, NlsweepWarning
 from ..sweep.names import DONE
 from . import folder
 from .arrays import DAMAGE
-from .datasets import as_dataset, as_results, open_group
+from .datasets import as_dataset, as_results, in_memory, open_group
 from .files import Files, StorePath, is_url
 from .groups import OtherCasesError, StoredGroup
 from .origins import remember
+from .profiles import Shape, group_name
 from .store import Store
 from .table import Table
 
@@ -64,7 +65,8 @@ def _as_saved(table: Table, attributes: dict[str, Any]) -> xr.Dataset:
     # An axis that was selected away is still named in tables and titles.
     axes = [axis.name for axis in table.grid.axes if axis.name in results.coords]
     chosen = [name for name in axes if not results[name].ndim]
-    return results.expand_dims(chosen)
+    further = [n for n in table.stored_names.values() if n in saved and n not in results]
+    return results.assign(in_memory(saved[further]).data_vars).expand_dims(chosen)
 
 
 def _clear_lost_profiles(store: Store) -> None:
@@ -140,9 +142,9 @@ def _under_the_sweeps_labels(group: StoredGroup) -> xr.Dataset:
     return xr.Dataset(variables, group.coordinates)
 
 
-def open_profiles(store: StorePath, cells: int, references: bool = False) -> xr.Dataset:
+def open_profiles(store: StorePath, cells: Shape, references: bool = False) -> xr.Dataset:
     """The solutions on one mesh, read when they are used."""
-    files, group = Files(store), "references/" * references + f"profiles/cells_{cells}"
+    files, group = Files(store), "references/" * references + f"profiles/{group_name(cells)}"
     attributes = _settled(files)
     if not files.has_node(group):
         raise InputError(

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..sweep.grid import Grid, Indices, Mask
-from ..sweep.names import DONE, ERRORS, ORDERS
-from ..sweep.sweep import NONE, Sweep
+from ..sweep.names import DONE, MEASURES_TAKEN
+from ..sweep.sweep import Sweep
 from .disk import WritableFiles
 from .files import PARTIAL, Files
 from .folder import WAITING
 from .groups import StoredGroup
 from .profiles import Profiles
-from .table import LONG_NAMES, Table, variables_in
+from .table import Table, variables_in
 
-COMPARED = (*ERRORS, "reference_error", "reference_cells")
+_VOUCHING = (MEASURES_TAKEN, "status")
 
 
 class CaseSet:
@@ -32,39 +32,44 @@ class CaseSet:
         self.table.load(recomputed)
         for group in self.profiles.groups:
             group.check()
-        for _, found, _ in self.profiles.read(np.flatnonzero(self.table["status"] == DONE)):
-            self.has_profile[found] = True
+        for mesh, done in self.profiles.by_mesh(np.flatnonzero(self.table["status"] == DONE)):
+            self.has_profile[done] = mesh.whole(done)
 
-    def copy_from(self, old: "CaseSet", places: Indices) -> None:
-        """Take over each old case that has a place here."""
-        kept = np.flatnonzero(places != NONE)
-        self.table.copy_from(old.table, kept, places[kept])
-        for mesh, found, solutions in old.profiles.read(kept[old.has_profile[kept]]):
-            new = self.profiles.meshes[mesh.cells]
-            rows = np.full((len(found), new.times.size + 1, new.cells), np.nan)
-            _, here, there = np.intersect1d(new.times, mesh.times, return_indices=True)
-            rows[:, np.r_[here, -1]] = solutions[:, np.r_[there, -1]]
-            new.write(places[found], rows)
-            self.has_profile[places[found]] = True
+    def copy_from(self, other: "CaseSet", origins: Indices, cases: Indices) -> None:
+        self.table.copy_from(other.table, origins, cases)
+        held = other.has_profile[origins]
+        self.profiles.copy_from(other.profiles, origins[held], cases[held])
+        self.has_profile[cases[held]] = True
 
 
 class Store:
-    def __init__(self, sweep: Sweep, files: Files, variables: Collection[str] = LONG_NAMES) -> None:
+    def __init__(
+        self, sweep: Sweep, files: Files, variables: Collection[str] | None = None
+    ) -> None:
         self.sweep, self.files, self.path = sweep, files, files.folder
 
         def case_set(grid: Grid, table: str, profiles: str) -> CaseSet:
-            return CaseSet(Table(grid, files, table, variables), Profiles(grid, files, profiles))
+            return CaseSet(
+                Table(grid, sweep.measures, files, table, variables),
+                Profiles(grid, files, profiles),
+            )
 
         # Solutions that are not to be kept wait out of sight until their errors are known.
         self.cases = case_set(sweep.grid, "", "profiles" if sweep.profiles else WAITING)
         grid = sweep.references
         self.references = case_set(grid, "references", "references/profiles") if grid else None
         self.case_sets = [self.cases, *filter(None, [self.references])]
+        self.chosen_rungs: Indices | None = None  # for each case, by a run's ladder
 
     @classmethod
     def described_by(cls, attributes: dict[str, Any], files: Files) -> "Store":
         sweep = Sweep.from_json(json.loads(attributes["sweep"]))
         return cls(sweep, files, variables_in(attributes))
+
+    @property
+    def targets(self) -> Indices:
+        """What each case is compared with."""
+        return self.sweep.targets if self.chosen_rungs is None else self.chosen_rungs
 
     @property
     def groups(self) -> list[StoredGroup]:
@@ -75,10 +80,11 @@ class Store:
         """Read it all, as a run does. What is lost is pending, or lacks its profile or errors."""
         self.files.load_inventory()
         table = self.cases.table
-        self.cases.load(recomputed=(*COMPARED, *ORDERS))
+        self.cases.load(recomputed=(*table.compared, *table.orders))
         table.group.damaged |= bool(np.any(table["planned"] != self.sweep.planned))
         if self.references:
             self.references.load()
+        if self.references and not self.sweep.budget:
             # Without an inventory, only its cases show that a reference had this estimate.
             known = np.unique(self.sweep.targets[~np.isnan(table["reference_error"])])
             lost = known[np.isnan(self.references.table["reference_error"][known])]
@@ -89,10 +95,10 @@ class Store:
         """A status reaches the disk after the results that it vouches for."""
         assert isinstance(self.files, WritableFiles)
         for cases in self.case_sets:
-            cases.table.write(name for name in LONG_NAMES if name != "status")
+            cases.table.write(name for name in cases.table.layouts if name not in _VOUCHING)
         self.files.settle()
         for cases in reversed(self.case_sets):
-            cases.table.write(["status"])
+            cases.table.write(_VOUCHING)
         self.files.put_inventory()
         self.files.settle()
         shutil.rmtree(self.path / PARTIAL, ignore_errors=True)

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlsweep.solver.inputs import names_in, parts
+
 from ..sweep import names
 from ..sweep.grid import Grid, Indices, Mask
-from ..sweep.names import DIVERGED, DONE, PENDING
+from ..sweep.measures import described
+from ..sweep.names import DIVERGED, DONE, MEASURES_TAKEN, PENDING
+from ..sweep.names import LONG_NAMES as LONG_NAMES
+from ..sweep.spelling import along_x
 from .arrays import (
     ArrayLayout,
     Coordinates,
@@ -16,24 +21,40 @@ from .arrays import (
     beside,
     chunk_shape,
     empty_value,
-    names_on,
+    unknown_coordinate,
 )
 from .files import Files
 from .groups import StoredGroup
 
 _CASES_A_CHUNK = 32_768
-NUMBERS = names.ERRORS | names.MEASURED | names.OPTIONAL | names.DERIVED
-LONG_NAMES = NUMBERS | names.TEXTS | names.FLAGS
-_RESULTS = [name for name in LONG_NAMES if name != "planned"]
+_OF_REFERENCE = ("reference_error", "reference_order", "reference_cells", "reference_scheme")
 
 
 def dtype_of(name: str) -> np.dtype[Any]:
-    return np.dtype(float if name in NUMBERS else object if name in names.TEXTS else np.int8)
+    return np.dtype(
+        object
+        if name in (*names.TEXTS, MEASURES_TAKEN)
+        else np.int8
+        if name in names.FLAGS
+        else float
+    )
 
 
 def attributes_of(name: str) -> dict[str, Any]:
     flags = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(names.STATUSES)}
-    return {"long_name": LONG_NAMES[name]} | (flags if name == "status" else {})
+    return {"long_name": (LONG_NAMES | names.BY_UNKNOWN)[name]} | (
+        flags if name == "status" else {}
+    )
+
+
+def _attributes_of_measures(measures: parts.ByName) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for name, measure in measures:
+        found[name] = {"long_name": f"{name}: {described(measure)}", "measure": 1}
+        found[f"{name}_error"] = {"long_name": f"error of {name}", "of_measure": name}
+        order = f"order of {name}, from the next coarser mesh"
+        found[f"{name}_order"] = {"long_name": order, "of_measure": name}
+    return found | ({MEASURES_TAKEN: {"long_name": "measures that were taken"}} if found else {})
 
 
 def variables_in(attributes: dict[str, Any]) -> Collection[str]:
@@ -43,33 +64,64 @@ def variables_in(attributes: dict[str, Any]) -> Collection[str]:
 
 def _coordinates(grid: Grid) -> Coordinates:
     found = axis_coordinates(grid.axes)
-    found.setdefault("cells", ([], np.array(grid.fixed.get("cells"))))
+    found.setdefault("cells", ([], np.array(along_x(grid.fixed.get("cells")))))
     along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
     mesh = Grid(grid.fixed, [grid.axes[number] for number in along])
-    dx = mesh.dx(mesh.all()).reshape(mesh.shape)
-    return found | {"dx": ([axis.name for axis in mesh.axes], dx)}
+    numbers = dict(zip(("dx", "dy"), mesh.spacings(mesh.all()).T, strict=False))
+    if grid.dimensions > 1:
+        numbers["cells_y"] = mesh.shapes(mesh.all())[:, 1]
+    dimensions = [axis.name for axis in mesh.axes]
+    return found | {
+        names.free_name(name, grid.swept): (dimensions, entries.reshape(mesh.shape))
+        for name, entries in numbers.items()
+    }
 
 
 class Table:
-    def __init__(self, grid: Grid, files: Files, path: str, variables: Collection[str]) -> None:
-        self.grid = grid
-        self.stored_names = {n: names.free_name(n, names_on(grid.axes)) for n in LONG_NAMES}
-        self._columns = {
-            name: np.full(grid.size, empty_value(dtype_of(name)), dtype_of(name))
-            for name in LONG_NAMES
-        }
+    """A column has an entry for each case, or a row of them by unknown."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        measures: parts.ByName,
+        files: Files,
+        path: str,
+        variables: Collection[str] | None,
+    ) -> None:
+        """`variables` are those that the files hold, if not all."""
+        self.grid, self.measures = grid, dict(measures)
+        by_unknown = list(names.BY_UNKNOWN) if grid.is_system else []
+        self.attributes = {name: attributes_of(name) for name in (*LONG_NAMES, *by_unknown)}
+        of_measures = _attributes_of_measures(measures)
+        self._unmeasured = [name for name in self.attributes if name != "planned"]
+        self.attributes |= of_measures
+        self.stored_names = {name: names.free_name(name, grid.names) for name in self.attributes}
+        self._results = [name for name in self.attributes if name != "planned"]
+        # What depends on the reference, and what also on the coarser cases.
+        self.compared = [*names.ERRORS, *_OF_REFERENCE, *(n for n in by_unknown if "_error" in n)]
+        self.orders = [*names.ORDERS, *(name for name in by_unknown if "_order" in name)]
+        self.compared += [f"{name}_error" for name in self.measures]
+        self.orders += [f"{name}_order" for name in self.measures]
         self._changed: dict[str, Mask] = {}
-        labels, dimensions = _coordinates(grid), [axis.name for axis in grid.axes]
-        chunks, shared = chunk_shape(grid.shape, _CASES_A_CHUNK), {"coordinates": beside(labels)}
-        held = {name: stored for name, stored in self.stored_names.items() if name in variables}
-        layouts = {
-            stored: ArrayLayout(
-                dimensions, grid.shape, chunks, dtype_of(n), attributes_of(n) | shared
+        unknown, axes = unknown_coordinate(grid), [axis.name for axis in grid.axes]
+        labels, chunks = _coordinates(grid) | unknown, chunk_shape(grid.shape, _CASES_A_CHUNK)
+        self.layouts, self._columns = dict[str, ArrayLayout](), dict[str, NDArray[Any]]()
+        for name, attributes in self.attributes.items():
+            dtype, row = dtype_of(name), (len(grid.unknowns),) * (name in by_unknown)
+            self._columns[name] = np.full((grid.size, *row), empty_value(dtype), dtype)
+            self.layouts[name] = ArrayLayout(
+                [*axes, *unknown] if row else axes,
+                (*grid.shape, *row),
+                (*chunks, *row),
+                dtype,
+                attributes | {"coordinates": beside(labels)},
             )
-            for n, stored in held.items()
-        }
-        self.group = StoredGroup(files, path, labels, layouts)
+        held = {n: s for n, s in self.stored_names.items() if variables is None or n in variables}
+        self.group = StoredGroup(files, path, labels, {s: self.layouts[n] for n, s in held.items()})
         self._arrays = {name: self.group.variables[stored] for name, stored in held.items()}
+
+    def shaped(self, name: str) -> NDArray[Any]:
+        return self[name].reshape(self.layouts[name].shape)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._columns[name]
@@ -78,17 +130,45 @@ class Table:
         old = self[name][cases]
         self[name][cases] = entries
         new = self[name][cases]
-        changed = cases[(old != new) & ((old == old) | (new == new))]
+        differs = (old != new) & ((old == old) | (new == new))
+        changed = cases[differs if differs.ndim == 1 else differs.any(axis=1)]
         if changed.size:
             self._changed.setdefault(name, np.zeros(self.grid.size, dtype=bool))[changed] = True
 
-    def clear(self, cases: Indices) -> None:
-        for name in _RESULTS:
+    def clear(self, cases: Indices, variables: Iterable[str] | None = None) -> None:
+        for name in self._results if variables is None else variables:
             self.set(name, cases, empty_value(dtype_of(name)))
 
+    def has_measure(self, name: str) -> Mask:
+        if name not in self.measures:
+            return np.zeros(self.grid.size, dtype=bool)
+        texts = self[MEASURES_TAKEN]
+        return np.isin(texts, [text for text in set(texts.tolist()) if name in text.split()])
+
+    def set_measure(self, name: str, cases: Indices, entries: Any, is_taken: bool = True) -> None:
+        self.set(name, cases, entries)
+        texts = self[MEASURES_TAKEN][cases].tolist()
+        taken = {text: ({*text.split()} - {name}) | {*[name] * is_taken} for text in set(texts)}
+        changed = {text: " ".join(sorted(listed)) for text, listed in taken.items()}
+        self.set(MEASURES_TAKEN, cases, np.array([changed[text] for text in texts], dtype=object))
+
+    def measures_alike(self, name: str, other: "Table", origins: Indices, cases: Indices) -> Mask:
+        """Whether a measure means the same for these cases as for those of `other`."""
+        alike = np.full(len(cases), other.measures.get(name) == self.measures[name])
+        constants = (self.grid.fixed | self.grid.swept).keys() & names_in(self.measures[name])
+        for constant in constants if alike.any() else ():
+            alike &= other.grid.numbers(constant, origins) == self.grid.numbers(constant, cases)
+        return alike
+
     def copy_from(self, other: "Table", origins: Indices, cases: Indices) -> None:
-        for name in _RESULTS:
+        for name in self._unmeasured:
             self.set(name, cases, other[name][origins])
+        for name in self.measures:
+            known = other.has_measure(name)[origins]
+            known &= self.measures_alike(name, other, origins, cases)
+            if known.any():
+                self.set_measure(name, cases[known], other[name][origins[known]])
+                self.set(f"{name}_error", cases[known], other[f"{name}_error"][origins[known]])
 
     def take_over(self, other: "Table") -> None:
         """Go on from a table of the same cases, with what it has yet to write."""
@@ -97,19 +177,19 @@ class Table:
     def write(self, variables: Iterable[str]) -> None:
         for name in [name for name in variables if name in self._changed]:
             array, shape = self._arrays[name], self.grid.shape
-            column, changed = self[name].reshape(shape), self._changed[name].reshape(shape)
+            column, changed = self.shaped(name), self._changed[name].reshape(shape)
             for region in array.layout.regions():
-                if changed[region].any():
+                if changed[region[: len(shape)]].any():
                     array.write(region, column[region])
             del self._changed[name]
 
     def read(self, name: str) -> Mask:
         """Read one variable, if the store has it. Returns the cases that have lost it."""
-        column, lost = self[name].reshape(self.grid.shape), np.zeros(self.grid.shape, dtype=bool)
+        column, lost = self.shaped(name), np.zeros(self.grid.shape, dtype=bool)
         if array := self._arrays.get(name):
             for region in array.layout.regions():
                 if (block := array.read(region)) is None:
-                    lost[region] = True
+                    lost[region[: lost.ndim]] = True
                 else:
                     column[region] = block if block.ndim else block.item()
         return lost.ravel()
@@ -118,8 +198,17 @@ class Table:
         """Read it all. A case that has lost any but the `recomputed` variables is pending."""
         self.group.check()
         # The status first, so that a writer at work is never ahead of the data read.
-        losses = {n: self.read(n) for n in sorted(LONG_NAMES, key=lambda name: name != "status")}
-        lost = np.any([losses[name] for name in _RESULTS if name not in recomputed], axis=0)
+        losses = {
+            n: self.read(n)
+            for n in sorted(
+                self.layouts, key=lambda name: (name != "status", name != MEASURES_TAKEN)
+            )
+        }
+        lost = np.any([losses[name] for name in self._unmeasured if name not in recomputed], axis=0)
+        for name in self.measures:  # a lost one is taken again, at no cost to the other results
+            unknown = np.flatnonzero(losses[name] | ~self.has_measure(name))
+            self.set_measure(name, unknown, np.nan, is_taken=False)
+            self.clear(unknown, [f"{name}_error", f"{name}_order"])
         incomplete = self._incomplete(recomputed)
         self.group.damaged |= bool(incomplete.any()) or self._has_lost_statuses()
         self.clear(np.flatnonzero(lost | incomplete | (self["status"] == PENDING)))
@@ -136,7 +225,7 @@ class Table:
         """The losses that show without an inventory, which a store of format 1 lacks."""
         lacking = np.any([np.isnan(self[name]) for name in names.MEASURED], axis=0)
         lacking |= self["cpu_model"] == ""
-        nonlocal_ = [kernel != "local" for kernel in self.grid.column("kernel")]
+        nonlocal_ = [kernel not in ("local", None) for kernel in self.grid.column("kernel")]
         lacking |= np.isnan(self["kernel_cells"]) & self.grid.spread(
             "kernel", nonlocal_, self.grid.all()
         )

@@ -1,27 +1,53 @@
 """The axes of a sweep file: its sections `sweep`, `zip`, `cases` and `sample`."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nlsweep.solver.errors import InputError, shown, suggest
-from nlsweep.solver.inputs import DEFAULTS, Function, Traceable, limits, readers, setting_name
+from nlsweep.solver.inputs import (
+    DEFAULTS,
+    PARAMETERS,
+    SHORT_NAMES,
+    Function,
+    Traceable,
+    context,
+    given_twice,
+    limits,
+    parameter_clash,
+    parameter_name,
+    readers,
+    setting_name,
+    single,
+)
 
+from .derived import Derived
 from .grid import Axis
 from .spelling import Label, labels_for, read_value, spelled
+from .stored_cases import EndState, is_stored_case, with_end_states
 from .yaml_file import Document, Where
 
 _METHOD = readers.choice(["sobol", "latin-hypercube"], lhs="latin-hypercube")
+# `normalize` is left out: stores hold its axis under the long name.
+_AXIS_NAMES = {long: short for short, long in SHORT_NAMES.items() if short != "normalize"}
+_TYPED = ("limiter", "numerical_flux")
 
 
 class Reader:
     """Reads values, and notes each fault in the document instead of raising it."""
 
-    def __init__(self, document: Document, schemes: Mapping[str, Traceable] | None = None) -> None:
+    def __init__(
+        self,
+        document: Document,
+        schemes: Mapping[str, Traceable] | None = None,
+        courant_keys: Container[str] = (),
+        end_state: EndState | None = None,
+    ) -> None:
         self.document, self.schemes = document, schemes or {}
+        self.courant_keys, self._end_state = courant_keys, end_state
         self.places: dict[str, Where] = {}  # where each name is first given
         self.unread: set[str] = set()
         self._functions: dict[tuple[str, int], Any] = {}  # so that one given twice is one value
@@ -36,18 +62,33 @@ class Reader:
         self.unread.add(key)
         self.document.refuse(where, key, text)
 
-    def value(self, where: Where, name: str, raw: Any) -> Any:
-        if name == "initial" and readers.is_table_path(raw) and self.document.path:
-            raw = self.document.path.parent / str(raw).strip()
+    def setting(self, key: str) -> str:
+        """The parameter or constant that a key sets."""
+        return "dt_ratio" if key in self.courant_keys else key
+
+    def _read(self, where: Where, name: str, raw: Any) -> Any:
+        if name == "initial" and self._end_state:
+            raw = with_end_states(raw, self._end_state)
+        try:
+            return readers.positive(raw) if name == "dx" else read_value(name, raw)
+        except readers.UnsettledError:
+            return Derived(name, raw)
+        except InputError:
+            if name in PARAMETERS and "constants" in where:
+                raise InputError(parameter_clash(name)) from None
+            raise
+
+    def value(self, where: Where, key: str, raw: Any) -> Any:
+        name, raw = self.setting(key), single(raw)
+        raw = raw if name == key else {"cfl": raw}
         if name == "scheme" and isinstance(raw, str):
             raw = self.schemes.get(raw.strip(), raw)
         self.places.setdefault(name, where)
         if (name, id(raw)) in self._functions:
             return self._functions[name, id(raw)]
-        if name == "dx":
-            return self.attempt(where, name, lambda: readers.positive(raw))
-        value = self.attempt(where, name, lambda: read_value(name, raw))
-        if isinstance(value, Function) or (isinstance(raw, Traceable) and value):
+        value = self.attempt(where, name, lambda: self._read(where, name, raw))
+        has_function = any(isinstance(data, Function) for data in readers.data_in(value))
+        if has_function or (isinstance(raw, Traceable) and value):
             self._functions[name, id(raw)] = value
         return value
 
@@ -58,20 +99,25 @@ class Reader:
             self.refuse(where, str(where[0]), f"{shown(raw)} is not a mapping; write name: value")
             return found
         for typed, value in (raw or {}).items():
-            name, here = setting_name(typed, value), (*where, typed)
+            name = parameter_name(typed) if "constants" in where else setting_name(typed, value)
+            here = *where, typed
             inner = self.entries(here, value) if name == "constants" else {name: (here, value)}
-            for twice in inner.keys() & found.keys():
-                self.refuse(here, twice, "given twice; keep one")
+            for twice in {*map(self.setting, inner)} & {*map(self.setting, found)}:
+                places = (*here, *found[twice][0]) if twice in found else here
+                is_misplaced = twice in PARAMETERS and "constants" in map(str, places)
+                self.refuse(here, twice, (parameter_clash if is_misplaced else given_twice)(twice))
             found |= inner
         return found
 
     def settings(self, where: Where, raw: Any) -> dict[str, Any]:
-        return {n: self.value(at, n, v) for n, (at, v) in self.entries(where, raw).items()}
+        entries = self.entries(where, raw).items()
+        return {self.setting(key): self.value(at, key, typed) for key, (at, typed) in entries}
 
-    def axis(self, where: Where, name: str, raw: Any) -> Axis:
+    def axis(self, where: Where, key: str, raw: Any) -> Axis:
+        name = self.setting(key)
         self.places.setdefault(name, where)
         labels: list[Label] | None = None
-        if isinstance(raw, Mapping):
+        if isinstance(raw, Mapping) and not (name == "initial" and is_stored_case(raw, False)):
             typed = raw
             raw = self.attempt(where, name, lambda: readers.spaced(typed, limits.AXIS_VALUES) or ())
             if raw == ():
@@ -82,18 +128,23 @@ class Reader:
                 most = f"1 to {limits.AXIS_VALUES:,} values"
                 self.refuse(where, name, f"the axis is empty or past the limit; give {most}")
             return Axis(name, [0], {name: [None]})
-        column = []
+        column, is_formula = (
+            [],
+            name in PARAMETERS and (PARAMETERS[name].variables or name in _TYPED),
+        )
+        constants = frozenset() if is_formula else context().declared
         for index, item in enumerate(listed):
             at = (*where, str(labels[index]) if labels else index)
             try:
-                readers.check_commas(None if labels else item)
-                column.append(self.value(at, name, item))
+                readers.check_commas(None if labels else item, constants)
+                column.append(self.value(at, key, item))
             except InputError as error:
                 self.refuse(at, name, error)
                 column.append(None)
             if len(self.document.faults) > 50:
                 return Axis(name, [0], {name: [None]})
-        return Axis(name, labels or labels_for(column), {name: column})
+        shown_as = _AXIS_NAMES.get(name, name) if name == key else "cfl"
+        return Axis(shown_as, labels or labels_for(column, shown_as), {name: column})
 
     def distinct(self, where: Where, axis: Axis) -> Axis:
         seen: set[Label] = set()
@@ -115,11 +166,11 @@ class Reader:
             if len(set(map(len, parts))) > 1:
                 lengths = ", ".join(f"{part.name} has {len(part)}" for part in parts)
                 self.refuse(where, "zip", f"{lengths}; give each as many values")
-                self.unread |= {part.name for part in parts}
+                self.unread |= {name for part in parts for name in part.columns}
                 parts = [part.taken([0]) for part in parts]
             if parts:
                 leader = next((part for part in parts if part.name in ("cells", "dx")), parts[0])
-                columns = {part.name: part.columns[part.name] for part in parts}
+                columns = {name: c for part in parts for name, c in part.columns.items()}
                 axes.append(self.distinct(where, Axis(leader.name, leader.labels, columns)))
         return axes
 
@@ -134,11 +185,19 @@ class Reader:
         cases = [self.settings(("cases", key), case) for key, case in typed]
         columns = {}
         for name in dict.fromkeys(name for case in cases for name in case):
-            if name not in fixed | DEFAULTS and not all(name in case for case in cases):
+            has_terms = name == "kernel" and any("nonlocal_terms" in case for case in cases)
+            if (
+                name not in fixed | DEFAULTS
+                and not has_terms
+                and not all(name in case for case in cases)
+            ):
                 self.refuse(("cases",), name, "missing from some cases; add it there, or fix it")
             otherwise = fixed.pop(name, DEFAULTS.get(name))
             columns[name] = [case.get(name, otherwise) for case in cases]
-        texts = [", ".join(f"{n}={spelled(v)}" for n, v in case.items()) for case in cases]
+        texts = [
+            ", ".join(f"{_AXIS_NAMES.get(n, n)}={spelled(v)}" for n, v in case.items())
+            for case in cases
+        ]
         labels = [str(key) for key, _ in typed] if isinstance(raw, Mapping) else texts
         return [self.distinct(("cases",), Axis("case", list(labels), columns))]
 
@@ -166,10 +225,9 @@ class Reader:
         shares = _unit_samples(method or "sobol", len(ranges), count or 1, seed or 0)
         columns = {}
         for (name, (where, span)), share in zip(ranges.items(), shares.T, strict=True):
-            numbers = self.attempt(where, name, partial(_scaled, name, span, share))
-            self.places.setdefault(name, where)
-            column = self.axis(where, name, numbers).columns[name]
-            columns[name] = column if len(column) == len(share) else [None] * len(share)
+            numbers = self.attempt(where, self.setting(name), partial(_scaled, name, span, share))
+            ((setting, column),) = self.axis(where, name, numbers).columns.items()
+            columns[setting] = column if len(column) == len(share) else [None] * len(share)
         return [Axis("sample", list(range(len(shares))), columns)]
 
 

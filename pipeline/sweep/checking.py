@@ -1,15 +1,27 @@
 """The solver's checks, run on a grid before any work."""
 
 import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from nlsweep.solver import execution
 from nlsweep.solver.errors import Fault, InputError
-from nlsweep.solver.execution import CHECKS, Plan, exact_solution, support_of
-from nlsweep.solver.inputs import PARAMETERS, Expression, Function
+from nlsweep.solver.execution import CHECKS, Plan, exact_solution, kernels_of
+from nlsweep.solver.inputs import (
+    PARAMETERS,
+    Case,
+    Expression,
+    Function,
+    intervals_of,
+    parts,
+    readers,
+)
 
-from .grid import Grid, Indices, firsts
+from .automatic import FALLBACKS
+from .grid import WITH_DATA, Grid, Indices, firsts
 from .sweep import Sweep
 
 # A huge sweep must start within seconds. A fault that the sample misses fails its own cases.
@@ -19,7 +31,8 @@ _MOST_FAULTS_A_KEY = 5
 
 def representatives(grid: Grid, cases: Indices, reads: frozenset[str]) -> list[int]:
     """A case for each combination of `reads`, or a sample that has the extremes of each."""
-    names = [n for n in grid.swept if (n if n in PARAMETERS else "constants") in reads]
+    read = (n for n in grid.fixed | grid.swept if (n if n in PARAMETERS else "constants") in reads)
+    names = list(filter(grid.with_needs(read).__contains__, grid.swept))
     chosen = cases[firsts(grid.kinds(names, cases))]
     if len(chosen) > _MOST_CHECKED:
         picks = [np.random.default_rng(0).choice(chosen, _MOST_CHECKED, replace=False)]
@@ -51,24 +64,54 @@ def check_cases(grid: Grid, cases: Indices, unread: set[str]) -> list[Fault]:
     return list(found)
 
 
-def check_exact(exact: Expression, grid: Grid, cases: Indices) -> None:
-    reads = frozenset({"domain", "cells", "t_end", "sampling", "constants"})
+def checked_references(
+    sweep: Sweep, cases: Indices, own: dict[str, Any]
+) -> tuple[Sweep, list[Fault]]:
+    """The faults of its references. Automatic ones make do with what the problems allow."""
+
+    def faults_of(sweep: Sweep) -> list[Fault]:
+        assert sweep.references
+        return check_cases(sweep.references, np.unique(sweep.targets[cases]), set())
+
+    faults = faults_of(sweep)
+    for fallback in FALLBACKS if faults and sweep.budget else ():
+        other = replace(sweep, reference=(sweep.reference or {}) | fallback | own)
+        if not faults_of(other):
+            return other, []
+    return sweep, faults
+
+
+def check_exact(exact: Expression | parts.ByName, grid: Grid, cases: Indices) -> None:
+    reads = frozenset({"domain", "cells", "t_end", "sampling", "constants", "obstacle_region"})
     for index in representatives(grid, cases, reads):
         exact_solution(exact, grid.case(index))
 
 
+def _functions_in(value: Any) -> list[Function]:
+    return [data for data in readers.data_in(value) if isinstance(data, Function)]
+
+
+def _spans(case: Case) -> Iterator[tuple[Function, Any]]:
+    """Its functions, each with the domain or the support on which it is used."""
+    yield from ((function, case.domain) for function in _functions_in(case.initial))
+    for name, term in case.terms:
+        if isinstance(term.kernel, Function):
+            support = kernels_of(case)[name].support
+            yield term.kernel, support if len(support) > 1 else support[0]
+
+
 def take_fingerprints(grid: Grid, cases: Indices) -> None:
     """Of each Python function in its first case, for a store to know it by."""
-    for name in ("initial", "kernel"):
-        if not any(isinstance(value, Function) for value in grid.column(name)):
+    for name in WITH_DATA:
+        if not _functions_in(tuple(grid.column(name))):
             continue
         for case in map(grid.case, cases[firsts(grid.kinds([name], cases))].tolist()):
-            function = getattr(case, name)
-            if isinstance(function, Function) and not function.fingerprint:
-                with contextlib.suppress(InputError):  # a fault that the checks' sample missed
-                    a, b = case.domain if name == "initial" else support_of(case)
-                    known = {**dict(case.constants), "a": a, "b": b}
-                    function.fingerprint = function.fingerprint_on((a, b), known)
+            with contextlib.suppress(InputError):  # a fault that the checks' sample missed
+                for function, span in _spans(case):
+                    if not function.fingerprint and function in _functions_in(getattr(case, name)):
+                        a, b = intervals_of(span)[0]
+                        known = {**dict(case.constants), "a": a, "b": b}
+                        function.fingerprint = function.fingerprint_on(span, known)
 
 
 def check_functions_unchanged(sweep: Sweep) -> None:

@@ -1,20 +1,37 @@
 """A set of cases as the product of axes. A case is known by its flat index, in C order."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nlsweep.solver.inputs import DECIDING, DEFAULTS, PARAMETERS, Array, Case, relevant
+from nlsweep.solver.inputs import (
+    DECIDING,
+    DEFAULTS,
+    PARAMETERS,
+    Array,
+    Case,
+    intervals_of,
+    mesh_of,
+    parts,
+    relevant,
+    unknowns_of,
+)
 
-from .spelling import Label, from_json, spelled, to_json
+from .derived import Derived, all_worked_out, with_needs, worked_out
+from .spelling import Label, along_x, from_json, spelled, to_json
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+CaseMaker = Callable[[int], Case]
+WITH_DATA = ("initial", "kernel", "nonlocal_terms")  # may hold tables, arrays and functions
+# A store leaves these out at their defaults, so that earlier releases can read it.
+_YOUNGER = ("nonlocal_terms", "obstacle_region", "kernel_derivative")
 
 
 @dataclass(frozen=True)
@@ -39,11 +56,26 @@ class Axis:
         return self.taken(np.argsort(self.labels, kind="stable").tolist())
 
 
-def make_case(settings: Mapping[str, Any]) -> Case:
+def make_case(settings: dict[str, Any]) -> Case:
     """A case from parameters and constants side by side."""
+    settings = all_worked_out(settings)
     parameters = {name: value for name, value in settings.items() if name in PARAMETERS}
     constants = sorted((n, float(v)) for n, v in settings.items() if n not in PARAMETERS)
     return Case(**parameters, constants=tuple(constants))
+
+
+def case_maker(fixed: dict[str, Any], columns: dict[str, list[Any]]) -> CaseMaker:
+    """As `make_case`, for an index into the columns. It is quicker if only parameters vary."""
+
+    def each(index: int) -> dict[str, Any]:
+        return {name: column[index] for name, column in columns.items()}
+
+    values = chain(fixed.values(), *columns.values())
+    if not columns.keys() <= PARAMETERS.keys() or Derived in map(type, values):
+        return lambda index: make_case(fixed | each(index))
+    first = make_case(fixed | each(0))
+    shared = {name: getattr(first, name) for name in PARAMETERS.keys() - columns.keys()}
+    return lambda index: Case(**shared, **each(index))
 
 
 def numbered(size: int, columns: Iterable[Indices]) -> Indices:
@@ -79,6 +111,42 @@ class Grid:
         """The axis that sets each parameter that is not fixed."""
         return {name: number for number, axis in enumerate(self.axes) for name in axis.columns}
 
+    @cached_property
+    def names(self) -> set[str]:
+        """Those of its axes, and of what they set."""
+        return {*self.swept, *(axis.name for axis in self.axes)}
+
+    @cached_property
+    def needs(self) -> dict[str, frozenset[str]]:
+        """The constants that each derived parameter or constant is worked out from."""
+        columns = {name: self.column(name) for name in self.fixed | self.swept}
+        return {
+            name: frozenset().union(*(v.needs for v in column if isinstance(v, Derived)))
+            for name, column in columns.items()
+            if Derived in map(type, column)
+        }
+
+    def with_needs(self, names: Iterable[str]) -> set[str]:
+        return with_needs(names, self.needs)
+
+    def varies(self, name: str) -> bool:
+        return not self.with_needs([name]).isdisjoint(self.swept)
+
+    @property
+    def dimensions(self) -> int:
+        domain = self.column("domain")[0]
+        if isinstance(domain, Derived):  # only while it is being read
+            return 1 + isinstance(domain.typed[0], list)
+        return len(intervals_of(domain))
+
+    @property
+    def is_system(self) -> bool:
+        return isinstance(self.column("flux")[0], parts.ByName)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return unknowns_of(self.column("flux")[0])
+
     def all(self) -> Indices:
         return np.arange(self.size)
 
@@ -96,17 +164,54 @@ class Grid:
         positions = self.positions(self.swept[name], cases) if name in self.swept else cases * 0
         return np.asarray(np.asarray(along)[positions])
 
+    def mapped(self, name: str, function: Callable[[Any], Any], cases: Indices) -> NDArray[Any]:
+        """For each case, a function of its value, be that derived or not."""
+        if name not in self.needs:
+            return self.spread(name, list(map(function, self.column(name))), cases)
+        kinds = self.kinds([name], cases)
+        each = (worked_out(self.as_given(index), name) for index in cases[firsts(kinds)].tolist())
+        return np.asarray(np.array(list(map(function, each)))[kinds])
+
     def numbers(self, name: str, cases: Indices) -> NDArray[Any]:
+        """For `cells`, the count along x."""
+        if name == "cells" or name in self.needs:
+            return self.mapped(name, along_x, cases)
         return self.spread(name, self.column(name), cases)
 
-    def dx(self, cases: Indices) -> Array:
-        widths = [right - left for left, right in self.column("domain")]
-        return np.asarray(self.spread("domain", widths, cases) / self.numbers("cells", cases))
+    def shapes(self, cases: Indices) -> Indices:
+        """Of the meshes. Like `widths` and `spacings`, it has a last axis over x and y."""
+        if self.dimensions == 1:
+            return self.numbers("cells", cases)[..., None]
+        kinds = self.kinds(["cells", "domain"], cases)
+        each = (self.values(name, cases[firsts(kinds)]) for name in ("domain", "cells"))
+        shapes = [mesh.shape for mesh in map(mesh_of, *each)]
+        return np.array(shapes, dtype=np.intp).reshape(-1, self.dimensions)[kinds]
+
+    def by_shape(self, cases: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
+        shapes = self.shapes(cases)
+        kinds = numbered(len(cases), shapes.T)
+        for kind, first in enumerate(firsts(kinds).tolist()):
+            yield tuple(shapes[first].tolist()), cases[kinds == kind]
+
+    def sizes(self, cases: Indices) -> Indices:
+        """All the cells of each mesh."""
+        return np.asarray(self.shapes(cases).prod(axis=-1))
+
+    def widths(self, cases: Indices) -> Array:
+        widths = [[b - a for a, b in intervals_of(domain)] for domain in self.column("domain")]
+        return self.spread("domain", widths, cases)
+
+    def spacings(self, cases: Indices) -> Array:
+        return self.widths(cases) / self.shapes(cases)
+
+    def extents(self, cases: Indices) -> Array:
+        """The domains' lengths, or areas."""
+        return np.asarray(self.widths(cases).prod(axis=-1))
 
     def profile_bytes(self, cases: Indices) -> Indices:
         """Of the snapshots, the final state and the initial data."""
-        rows = self.spread("times", [len(times) + 2 for times in self.column("times")], cases)
-        return np.asarray(8 * rows * self.numbers("cells", cases))
+        rows = self.mapped("times", len, cases) + 2
+        return np.asarray(8 * rows * len(self.unknowns) * self.sizes(cases))
 
     def values(self, name: str, cases: Indices) -> list[Any]:
         column = self.column(name)
@@ -124,13 +229,21 @@ class Grid:
 
     def kinds(self, names: Iterable[str], cases: Indices) -> Indices:
         """The cases, numbered by the values of `names`."""
-        varying = [name for name in names if name in self.swept]
+        names = list(names)
+        needed = sorted(self.with_needs(names).difference(names)) if self.needs else []
+        varying = [name for name in (*names, *needed) if name in self.swept]
         return numbered(len(cases), (self.spread(n, self._codes[n], cases) for n in varying))
 
-    def runs(self, cases: Indices, ignoring: Iterable[str] = ()) -> Indices:
-        """The cases, numbered so that those that must give equal results share a number."""
+    def runs(
+        self, cases: Indices, ignoring: Iterable[str] = (), heeding: frozenset[str] = frozenset()
+    ) -> Indices:
+        """The cases, numbered so that those that must give equal results share a number.
+
+        `heeding` are further constants on which the results depend.
+        """
         kinds = self.kinds(DECIDING, cases)
-        matters = [relevant(self.settings(index)) for index in cases[firsts(kinds)].tolist()]
+        leaders = cases[firsts(kinds)].tolist()
+        matters = [self.with_needs(relevant(self.settings(index)) | heeding) for index in leaders]
         columns = (
             (self.spread(name, self._codes[name], cases) + 1)
             * np.array([name in names for names in matters], dtype=bool)[kinds]
@@ -142,11 +255,14 @@ class Grid:
         return zip(self.axes, map(int, np.unravel_index(index, self.shape)), strict=True)
 
     def settings(self, index: int) -> dict[str, Any]:
+        return all_worked_out(self.as_given(index))
+
+    def as_given(self, index: int) -> dict[str, Any]:
         swept = {n: c[at] for axis, at in self._located(index) for n, c in axis.columns.items()}
         return self.fixed | swept
 
     def case(self, index: int) -> Case:
-        return make_case(self.settings(index))
+        return make_case(self.as_given(index))
 
     def describe(self, index: int) -> str:
         parts = (f"{axis.name}={spelled(axis.labels[at])}" for axis, at in self._located(index))
@@ -154,7 +270,11 @@ class Grid:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "fixed": {name: to_json(value) for name, value in self.fixed.items()},
+            "fixed": {
+                name: to_json(value)
+                for name, value in self.fixed.items()
+                if name not in _YOUNGER or value != DEFAULTS[name]
+            },
             "axes": [
                 {
                     "name": axis.name,

@@ -15,41 +15,70 @@ from nlsweep.solver.inputs import (
     DEFAULTS,
     PARAMETERS,
     SCHEMES,
+    SHORT_NAMES,
+    SPACINGS,
     STAND_INS,
+    Context,
     Expression,
     Traceable,
+    as_plain,
+    can_check_names,
+    intervals_of,
     limits,
+    measures,
     missing,
+    parameter_clash,
+    parts,
     readers,
+    reading_in,
     unknown_names,
+    unknowns_of,
+    vocabulary_of,
 )
 
 from ..bundled import find_sweep
+from .automatic import default_budget
 from .axes import Reader
-from .checking import check_cases, check_exact, take_fingerprints
-from .grid import Axis, Grid, Mask
+from .checking import check_cases, check_exact, checked_references, take_fingerprints
+from .derived import Derived, with_needs
+from .exclusions import planned_cases
+from .first_look import context_in, courant_keys
+from .grid import Axis, Grid
+from .measures import measure_faults
 from .names import RESERVED
-from .spelling import spelled
+from .reference_section import BY_DEFAULT, has_mesh, read_budget, read_reference
+from .settling import (
+    OF_THE_MESH,
+    naming_spacings,
+    settled,
+    unknown_needs,
+    with_sound_needs,
+    with_spacings,
+)
+from .spacings import cells_for, with_cells
+from .stored_cases import EndState
 from .sweep import Sweep, reference_settings
 from .yaml_file import Document, Where, read_yaml
 
-_SECTIONS = "name fixed sweep zip cases sample exclude reference repeats profiles".split()
+_SECTIONS = "name fixed sweep zip cases sample exclude reference measures repeats profiles".split()
 _SWITCH = readers.choice(["true", "false"], yes="true", on="true", no="false", off="false")
 
 
-def load_sweep(
-    source: str | os.PathLike[str] | Mapping[str, Any], *, schemes: Iterable[Traceable] = ()
+def read_sweep(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    schemes: Iterable[Traceable] = (),
+    end_state: EndState | None = None,
 ) -> Sweep:
-    """Read and check a sweep: a file's path, a bundled sweep's name, or a file's contents.
-
-    `schemes` are `@scheme` functions that the sweep may call by their names.
-    """
-    document = Document(source) if isinstance(source, Mapping) else read_yaml(find_sweep(source))
-    sweep = (
-        _read(Reader(document, _by_name(schemes)))
-        if isinstance(document.contents, Mapping)
-        else None
-    )
+    if isinstance(source, Mapping):
+        document = Document(as_plain(source))
+    else:
+        document = read_yaml(find_sweep(source))
+    sweep = None
+    if isinstance(document.contents, Mapping):
+        with reading_in(surroundings := context_in(document)):
+            own = _by_name(schemes, surroundings)
+            keys = courant_keys(document, own.values(), surroundings.dimensions)
+            sweep = _read(Reader(document, own, keys, end_state), surroundings)
     if sweep is None:
         document.refuse((), "", "this is no sweep; `nlsweep new NAME` writes one to start from")
     if sweep is None or document.faults:
@@ -57,33 +86,47 @@ def load_sweep(
     return sweep
 
 
-def _by_name(schemes: Iterable[Traceable]) -> dict[str, Traceable]:
+def _by_name(schemes: Iterable[Traceable], surroundings: Context) -> dict[str, Traceable]:
     found: dict[str, Traceable] = dict(SCHEMES)
     for marked in schemes:
         if not isinstance(marked, Traceable):
             raise InputError(f"{shown(marked)} is not marked as a scheme; put @scheme on it")
         known = found.setdefault(marked.__name__, marked)
-        if known is not marked and known.traced() != marked.traced():
+        dimensions = surroundings.dimensions
+        if known is not marked and known.traced(dimensions) != marked.traced(dimensions):
             raise InputError(f"two schemes are named {marked.__name__}; rename yours")
     return {name: marked for name, marked in found.items() if name not in SCHEMES}
 
 
-def _read(reader: Reader) -> Sweep:
+def _read(reader: Reader, surroundings: Context) -> Sweep:
     document = reader.document
     sections = {str(key).strip().lower(): value for key, value in document.contents.items()}
     for key in sorted(sections.keys() - set(_SECTIONS)):
         remedy = "move it under fixed or sweep" if key in PARAMETERS else suggest(key, _SECTIONS)
         reader.refuse((key,), key, f"unknown key; {remedy}")
-    own, exact = _reference(reader, sections.get("reference"))
+    typed_reference, budget = read_budget(reader, sections.get("reference"))
+    own, exact = read_reference(reader, typed_reference)
+    if budget and exact:
+        reader.refuse(("reference",), "exact", "an exact solution takes no other key; drop them")
     own_places, reader.places = reader.places, {}
     grid = _grid(reader, sections)
-    _check_names(reader, grid, own, own_places, exact)
-    grid = _with_cells(reader, grid)
+    measured = _measures(reader, sections.get("measures"))
+    grid, spacings = naming_spacings(reader, grid)
+    in_numbers = frozenset[str]().union(*grid.needs.values())
+    _check_own_needs(reader, grid, own or {}, own_places)
+    if can_check_names(reader.unread, surroundings) and "measures" not in reader.unread:
+        _check_names(reader, grid, own, own_places, exact, measured, {*spacings.values()})
+    overridden = own_places.keys() - {*PARAMETERS, "dx"}
+    grid = settled(reader, with_sound_needs(reader, grid, spacings), OF_THE_MESH, overridden)
+    _check_one_kind(reader, grid)
+    grid = with_spacings(reader, with_cells(reader, grid), spacings)
+    grid = settled(reader, grid, grid.needs, overridden)
     if own and "dx" in own and own["dx"]:
         dx, domains = own.pop("dx"), grid.column("domain")
-        own["cells"] = _cells(reader, own_places["dx"], [dx] * len(domains), domains)[0]
-    if own is not None and not {"cells", "dx"} & set(own):
-        reader.refuse(("reference",), "reference", "it has no mesh; give it cells or dx")
+        own["cells"] = cells_for(reader, own_places["dx"], [dx] * len(domains), domains)[0]
+    if own is not None and not (budget or has_mesh(own, grid)):
+        remedy = "give it cells or dx, or write reference: auto"
+        reader.refuse(("reference",), "reference", f"it has no mesh; {remedy}")
     if own and own.keys() & {"domain", "t_end"}:
         reader.refuse(("reference",), "reference", "it shares domain and t_end; remove them here")
 
@@ -92,22 +135,28 @@ def _read(reader: Reader) -> Sweep:
     sweep = Sweep(
         name=str(sections.get("name") or Path(document.path or "sweep").stem),
         grid=grid,
-        planned=_planned(reader, grid, sections.get("exclude")),
-        reference=reference_settings(grid, own) if own and "cells" in own else None,
+        planned=planned_cases(reader, grid, sections.get("exclude")),
+        reference=None if own is None else reference_settings(grid, own, bool(budget)),
         exact=exact,
         repeats=reader.attempt(
             ("repeats",), "repeats", lambda: readers.whole(repeats, 1, limits.REPEATS)
         ),
         profiles=reader.attempt(("profiles",), "profiles", lambda: _SWITCH(profiles)) == "true",
+        budget=default_budget(grid) if budget == BY_DEFAULT else budget,
+        measures=measured,
+        in_numbers=in_numbers.intersection(grid.swept),
     )
     cases = np.flatnonzero(sweep.planned)
     for fault in check_cases(grid, cases, reader.unread):
         document.refuse(reader.places.get(fault.key, ("fixed",)), fault.key, fault.text)
     if not document.faults and sweep.references:
-        for fault in check_cases(sweep.references, np.unique(sweep.targets[cases]), set()):
+        sweep, faults = checked_references(sweep, cases, own or {})
+        for fault in faults:
             document.refuse(("reference", fault.key), f"reference, {fault.key}", fault.text)
     if not document.faults and exact:
         reader.attempt(("reference",), "exact", lambda: check_exact(exact, grid, cases))
+    for fault in [] if document.faults else measure_faults(sweep, cases):
+        document.refuse(("measures", fault.text.partition(":")[0]), "measures", fault.text)
     if not document.faults:
         take_fingerprints(grid, cases)
         if sweep.references:
@@ -115,15 +164,52 @@ def _read(reader: Reader) -> Sweep:
     return sweep
 
 
-def _reference(reader: Reader, raw: Any) -> tuple[dict[str, Any] | None, Expression | None]:
-    if raw is None:
-        return None, None
-    if not isinstance(raw, Mapping) or "exact" not in raw:
-        return reader.settings(("reference",), raw), None
-    if len(raw) > 1:
-        reader.refuse(("reference",), "exact", "an exact solution takes no other key; drop them")
-    read = readers.formula("x", "t")
-    return None, reader.attempt(("reference", "exact"), "exact", lambda: read(raw["exact"]))
+def _check_own_needs(
+    reader: Reader, grid: Grid, own: dict[str, Any], places: dict[str, Where]
+) -> None:
+    """Of the reference's keys. Those that are derived are worked out for each of its cases."""
+    known = (reader.places | places).keys() - {*PARAMETERS, "dx"}
+    derived = {name: value.needs for name, value in own.items() if isinstance(value, Derived)}
+    inherited = {name: needs for name, needs in grid.needs.items() if name not in own}
+    for name, value in list(own.items()):
+        needs = derived.get(name, frozenset())
+        if (needs | readers.names_in(value)) & {*SPACINGS} - known:
+            text = "dx could be the case's or the reference's here; leave this key to the cases"
+        elif name in derived and name in OF_THE_MESH:
+            text = "the references share one mesh; give it by numbers, or constants that are fixed"
+        elif name in with_needs(needs, inherited | derived):
+            text = f"it needs {name} itself; give it by numbers, or by other constants"
+        elif not (text := unknown_needs(needs, known) or ""):
+            continue
+        reader.refuse(places[name], name, text)
+        own[name] = (STAND_INS | DEFAULTS).get(name)
+
+
+def _measures(reader: Reader, raw: Any) -> parts.ByName:
+    try:
+        return measures.measures(raw)
+    except InputError as error:
+        for fault in error.faults:
+            reader.refuse(("measures", fault.text.partition(":")[0]), "measures", fault.text)
+        return parts.ByName()
+
+
+def _check_one_kind(reader: Reader, grid: Grid) -> None:
+    """The solutions of a store share their axes."""
+    kinds: dict[str, tuple[str, set[Any]]] = {
+        "domain": ("dimensions", {len(intervals_of(domain)) for domain in grid.column("domain")}),
+        "flux": (
+            "unknowns",
+            {(unknowns_of(f), isinstance(f, parts.ByName)) for f in grid.column("flux")},
+        ),
+    }
+    for name, (what, found) in kinds.items():
+        if len(found) > 1:
+            reader.refuse(
+                reader.places[name],
+                name,
+                f"the cases differ in their {what}; give each kind a sweep",
+            )
 
 
 def _grid(reader: Reader, sections: dict[str, Any]) -> Grid:
@@ -140,7 +226,10 @@ def _grid(reader: Reader, sections: dict[str, Any]) -> Grid:
         for name in axis.columns:
             if name in swept or (name in fixed and name in (*PARAMETERS, "dx")):
                 how = "swept twice" if name in swept else "both fixed and swept"
-                reader.refuse(reader.places[name], name, f"{how}; keep one")
+                how += " (as cfl or dt_ratio)" * (name == "dt_ratio" and bool(reader.courant_keys))
+                is_misplaced = name in PARAMETERS and "constants" in fixed_places.get(name, ())
+                text = parameter_clash(name) if is_misplaced else f"{how}; keep one"
+                reader.refuse(reader.places[name], name, text)
             swept.add(name)
     reader.places = fixed_places | reader.places
     if (size := math.prod(map(len, axes))) > limits.CASES:
@@ -148,7 +237,9 @@ def _grid(reader: Reader, sections: dict[str, Any]) -> Grid:
         reader.refuse(("sweep",), "sweep", text)
         axes = [axis.taken([0]) for axis in axes]
     for name in STAND_INS.keys() - reader.places.keys() - reader.unread:
-        if not (name == "cells" and "dx" in reader.places):
+        if name == "kernel" and "nonlocal_terms" in reader.places:
+            fixed[name] = None
+        elif not (name == "cells" and "dx" in reader.places):
             reader.refuse(("fixed",), name, missing(name).text)
     # What cannot be read gets a stand-in, so that the rest can still be checked.
     everything = STAND_INS | DEFAULTS
@@ -172,27 +263,39 @@ def _check_names(
     grid: Grid,
     own: dict[str, Any] | None,
     own_places: dict[str, Where],
-    exact: Expression | None,
+    exact: Expression | parts.ByName | None,
+    measured: parts.ByName,
+    spacings: set[str],
 ) -> None:
-    constants = set(reader.places) - {*PARAMETERS, "dx"}
+    constants = set(reader.places) - {*PARAMETERS, "dx"} | spacings
     given = [
         (reader.places.get(name, ()), name, value)
         for name in DECIDING
         for value in dict.fromkeys(grid.column(name))
     ]
     given += [(own_places[n], n, v) for n, v in (own or {}).items() if n in PARAMETERS]
-    used = readers.names_in((exact, *(value for _, _, value in given)))
+    used = readers.names_in((exact, measured, *(value for _, _, value in given)))
+    used = used.union(
+        *grid.needs.values(), *(v.needs for v in (own or {}).values() if isinstance(v, Derived))
+    )
+    domain = STAND_INS["domain"] if grid.dimensions == 1 else (STAND_INS["domain"],) * 2
+    vocabulary = vocabulary_of(grid.column("flux"), grid.column("nonlocal_terms"), [domain])
     for where, name, value in given:
         own_too = own_places.keys() - {*PARAMETERS, "dx"} if where[:1] == ("reference",) else set()
-        for fault in unknown_names(name, value, constants | own_too):
+        for fault in unknown_names(name, value, constants | own_too, vocabulary):
             reader.refuse(where, name, fault.text)
-    for word in sorted(readers.names_in(exact) - constants - {"x", "t"}):
-        reader.refuse(("reference", "exact"), "exact", f"unknown name '{word}'; use x and t")
+    for word in sorted(readers.names_in(exact) - constants - {*vocabulary.axes, "t"}):
+        remedy = f"use {', '.join(vocabulary.axes)} and t"
+        reader.refuse(("reference", "exact"), "exact", f"unknown name '{word}'; {remedy}")
     for name, where in [*reader.places.items(), *own_places.items()]:
         if name in PARAMETERS or name == "dx":
             continue
         if "constants" not in where and (name not in used or where[0] == "fixed"):
-            remedy = "put it under constants" if name in used else suggest(name, PARAMETERS)
+            remedy = (
+                "put it under constants"
+                if name in used
+                else suggest(name, [*PARAMETERS, *SHORT_NAMES, "cfl"])
+            )
             faults = reader.document.faults
             faults[:] = [fault for fault in faults if fault.key != name]
             reader.refuse(where, name, f"unknown parameter, and no constant in use; {remedy}")
@@ -200,86 +303,3 @@ def _check_names(
             reader.refuse(where, name, "a store uses this name itself; rename the constant")
         else:
             reader.attempt(where, name, partial(readers.constant_name, name))
-
-
-def _cells(reader: Reader, where: Where, sizes: list[float], domains: list[Any]) -> list[int]:
-    def count(dx: float, left: float, right: float) -> int:
-        cells = (right - left) / dx
-        if cells < limits.CELLS and abs(cells - round(cells)) > 1e-9 * cells:
-            nearest = f"{right - left:g}/{max(1, round(cells))}"
-            raise InputError(f"{dx:g} does not divide [{left:g}, {right:g}]; try {nearest}")
-        return readers.cell_count(round(min(cells, 1e18)))
-
-    if reader.unread & {"dx", "domain"}:
-        reader.unread.add("cells")
-        return [STAND_INS["cells"]] * len(sizes)
-    counts = [
-        reader.attempt(where, "dx", partial(count, dx, *domain))
-        for dx, domain in zip(sizes, domains, strict=True)
-    ]
-    if where[0] == "reference" and len(set(counts)) > 1:
-        reader.refuse(where, "dx", "it gives each domain other cells; give the reference cells")
-    return [cells or STAND_INS["cells"] for cells in counts]
-
-
-def _with_cells(reader: Reader, grid: Grid) -> Grid:
-    """The grid with `dx` turned into `cells`, and its numeric axes sorted."""
-    fixed, axes = dict(grid.fixed), list(grid.axes)
-    if where := reader.places.get("dx"):
-        along = {grid.swept[name] for name in ("dx", "domain") if name in grid.swept}
-        if "cells" in reader.places or len(along) > 1:
-            clash = "an axis of domains" if len(along) > 1 else "cells"
-            reader.refuse(where, "dx", f"it cannot go with {clash}; give cells alone")
-            return grid
-        reader.places["cells"] = where
-        count = max(len(grid.column("dx")), len(grid.column("domain")))
-        sizes, domains = (grid.column(n) * (count // len(grid.column(n))) for n in ("dx", "domain"))
-        cells = _cells(reader, where, sizes, domains)
-        fixed = {name: value for name, value in fixed.items() if name not in ("dx", "cells")}
-        for number in along:
-            axis = axes[number]
-            columns = {n: c for n, c in axis.columns.items() if n != "dx"} | {"cells": cells}
-            counted = axis.name == "dx" and not isinstance(axis.labels[0], str)
-            name = "cells" if axis.name == "dx" else axis.name
-            axes[number] = Axis(name, list(cells) if counted else axis.labels, columns)
-        if not along:
-            fixed["cells"] = cells[0]
-    return Grid(fixed, [axis.sorted() for axis in axes])
-
-
-def _planned(reader: Reader, grid: Grid, raw: Any) -> Mask:
-    planned = np.ones(grid.size, dtype=bool)
-    for number, rule in enumerate(raw if isinstance(raw, list) else [raw]):
-        entries = reader.entries(("exclude", number), rule)
-        hit = np.full(grid.size, bool(entries))
-        for name, (where, typed) in entries.items():
-            matches = reader.attempt(where, "exclude", partial(_matching, grid, name, typed))
-            hit &= False if matches is None else matches
-        planned &= ~hit
-    if not planned.any():
-        reader.refuse(("exclude",), "exclude", "no case is left; exclude fewer")
-    return planned
-
-
-def _matching(grid: Grid, name: str, typed: Any) -> Mask:
-    numbers = grid.swept | {axis.name: number for number, axis in enumerate(grid.axes)}
-    if name not in numbers:
-        raise InputError(f"'{name}' is not swept; {suggest(name, numbers)}")
-    axis = grid.axes[numbers[name]]
-    labels = list(map(spelled, axis.labels if axis.name == name else axis.columns[name]))
-
-    def positions(item: Any) -> list[int]:
-        found = [i for i, label in enumerate(labels) if label == str(item)]
-        if not found and name in axis.columns:
-            readers.check_commas(item)
-            probe = Reader(Document(None))
-            value = probe.value((), name, item)
-            found = [i for i, v in enumerate(axis.columns[name]) if v == value and not probe.unread]
-        return found
-
-    wanted = positions(typed)
-    for item in [] if wanted else typed if readers.is_list(typed) else [typed]:
-        if not positions(item):
-            raise InputError(f"{name} has no label {item!r}; {suggest(item, labels)}")
-        wanted += positions(item)
-    return np.isin(grid.positions(numbers[name], grid.all()), wanted)

@@ -1,12 +1,15 @@
 """What is kept of each case, and the names that a store therefore claims."""
 
-from collections.abc import Container
+import re
+from collections.abc import Container, Iterable, Iterator
 
 NORMS = {"l1": "L¹", "l2": "L²", "linf": "L∞"}
 ERRORS = {f"{name}_error": f"{sign} error" for name, sign in NORMS.items()}
 ORDERS = {
     f"{name}_order": f"{sign} order, from the next coarser mesh" for name, sign in NORMS.items()
 }
+# Only a system has these, with one more dimension.
+BY_UNKNOWN = {f"{name}_by_unknown": text for name, text in (ERRORS | ORDERS).items()}
 # What a worker reports. Every finished case has all of these.
 MEASURED = {
     "cpu_time": "CPU time of the time loop (s)",
@@ -24,14 +27,29 @@ MEASURED = {
 OPTIONAL = {
     "kernel_cells": "width of the kernel's support in cells",
     "reference_error": "estimated L¹ error of the reference itself",
+    "reference_order": "order at which the reference was seen to converge",
+    "cpu_time_spread": "from the least of the timings to their upper quartile (s)",
+    "used_dt_ratio": "time step over mesh size, as it was taken",
 }
 DERIVED = ORDERS | {"reference_cells": "cells of the reference"}
+# What each `auto` became, by the solver's name for it.
+CHOICES = {
+    "numerical_flux": "numerical flux that was used",
+    "kernel_weights": "kind of the kernel's weights that was used",
+    "convolution": "path of the convolution that was used",
+}
 TEXTS = {
     "message": "why the case diverged or failed",
     "cpu_model": "CPU that solved the case",
     "warning": "what is doubtful about the case's solution",
+    "reference_scheme": "scheme of the reference",
+    **{f"used_{name}": meaning for name, meaning in CHOICES.items()},
 }
 FLAGS = {"status": "state of the case", "planned": "1 if a sweep asked for the case, else 0"}
+MEASURES_TAKEN = "measured"  # only with measures, as one that is NaN may yet have been taken
+
+NUMBERS = ERRORS | MEASURED | OPTIONAL | DERIVED
+LONG_NAMES = NUMBERS | TEXTS | FLAGS  # of the variables that every store has
 
 STATUSES = ("pending", "done", "diverged", "failed")
 PENDING, DONE, DIVERGED, FAILED = range(4)
@@ -48,7 +66,31 @@ RESERVED = FIRST_VARIABLES | frozenset(
 )
 
 
+def name_clashes(measures: Iterable[str], taken: Iterable[str]) -> Iterator[str]:
+    """What keeps these measures from having variables beside a store's own and the `taken`."""
+    own = (
+        *LONG_NAMES,
+        *BY_UNKNOWN,
+        *RESERVED,
+        *"x y dx dy cells_y unknown rung".split(),
+        MEASURES_TAKEN,
+    )
+    users = dict.fromkeys(own, "a store uses itself")
+    users |= {f"{name}{end}": "the sweep uses" for name in taken for end in ("", "_value")}
+    for name in measures:
+        for variable in (name, f"{name}_error", f"{name}_order"):
+            if user := users.get(variable) or users.get(variable.rstrip("_")):
+                yield f"{name}: it needs the name {variable}, which {user}; rename the measure"
+                break
+            users[variable] = f"the measure {name} uses"
+
+
 def free_name(name: str, taken: Container[object]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+def is_part_of_spacing(name: str) -> bool:
+    """Where the domain and the cells lie on two axes, `case_dx` is worked out from two such."""
+    return bool(re.fullmatch(r"case_d[xy]_+(width|cells)_*", name))

@@ -1,10 +1,24 @@
 """Canonical values written down again: as JSON for a store, and as labels for people."""
 
+import math
 from typing import Any
 
-from nlsweep.solver.inputs import PARAMETERS, Absent, Data, Expression, Scheme, readers
+from nlsweep.solver.inputs import (
+    PARAMETERS,
+    Absent,
+    Courant,
+    Data,
+    Expression,
+    Scheme,
+    parts,
+    readers,
+)
+
+from .derived import Derived
 
 Label = int | float | str
+_BY_NAME = "by name"  # no unknown or term has a space in its name
+_DERIVED = "from constants"
 
 
 def read_value(name: str, raw: Any) -> Any:
@@ -18,23 +32,47 @@ def read_value(name: str, raw: Any) -> Any:
 def to_json(value: Any) -> Any:
     if isinstance(value, Expression):
         return value.text
+    if isinstance(value, Derived):
+        return {_DERIVED: value.typed}
+    if isinstance(value, Courant):
+        return {"cfl": value.number}
     if isinstance(value, Scheme):
         return {"name": value.name, **value.definition()}
     if isinstance(value, Data):
         known_by = {"kind": value.kind, "name": value.name, "digest": value.digest}
         closely = {"fingerprint": value.fingerprint._asdict()} if value.fingerprint else {}
         return {**known_by, "names": sorted(value.names), **closely}
-    if isinstance(value, readers.Inflow):
-        return {"inflow": value.density.text}
+    if isinstance(value, parts.Inflow):
+        return {"inflow": to_json(value.density)}
+    if isinstance(value, parts.Term):
+        return {key: to_json(part) for key, part in value._asdict().items()}
+    if isinstance(value, parts.ByName):
+        return {_BY_NAME: [[name, to_json(part)] for name, part in value]}
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
     return [to_json(part) for part in value] if isinstance(value, tuple) else value
 
 
-def from_json(name: str, stored: Any) -> Any:
-    if isinstance(stored, dict) and "graph" in stored:
+def _as_typed(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return list(map(_as_typed, stored))
+    if not isinstance(stored, dict):
+        return stored
+    if "graph" in stored:
         return Scheme.stored(stored)
-    if isinstance(stored, dict) and "digest" in stored:
+    if "digest" in stored:
         return Absent(**stored)
-    return stored if isinstance(stored, int | float) else read_value(name, stored)
+    return {key: _as_typed(part) for key, part in stored.get(_BY_NAME, stored.items())}
+
+
+def exact_from_json(stored: Any) -> Any:
+    return parts.by_unknown(readers.expression)(_as_typed(stored))
+
+
+def from_json(name: str, stored: Any) -> Any:
+    if isinstance(stored, dict) and _DERIVED in stored:
+        return Derived(name, stored[_DERIVED])
+    return stored if isinstance(stored, int | float) else read_value(name, _as_typed(stored))
 
 
 def spelled(value: Any) -> str:
@@ -43,8 +81,17 @@ def spelled(value: Any) -> str:
         return value.text
     if isinstance(value, Data):
         return value.name
-    if isinstance(value, readers.Inflow):
-        return f"inflow {value.density.text}"
+    if isinstance(value, Courant):
+        return f"cfl {spelled(value.number)}"
+    if isinstance(value, parts.Inflow):
+        return f"inflow {spelled(value.density)}"
+    if isinstance(value, parts.Term):
+        plain = parts.terms({"A": {"kernel": "local"}})[0][1]
+        keys = zip(value._fields, value, plain, strict=True)
+        given = (item[:2] for item in keys if item[0] == "kernel" or item[1] != item[2])
+        return spelled(parts.ByName(given))
+    if isinstance(value, parts.ByName):
+        return "{" + ", ".join(f"{name}: {spelled(part)}" for name, part in value) + "}"
     if isinstance(value, tuple):
         if len(value) == 2 and isinstance(value[0], str) and value[0] == value[1]:
             return value[0]
@@ -56,13 +103,32 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float)
 
 
-def labels_for(listed: list[Any]) -> list[Label]:
-    """Numbers label themselves. Anything else, or a mixture, is labelled by its text."""
+def along_x(cells: Any) -> Any:
+    return cells[0] if isinstance(cells, tuple) else cells
+
+
+def as_courant_number(step: Any) -> Any:
+    if isinstance(step, Derived) and isinstance(step.typed, dict):
+        return step.typed["cfl"]
+    return step.number if isinstance(step, Courant) else step
+
+
+def labels_for(listed: list[Any], name: str = "") -> list[Label]:
+    """Numbers label themselves. Anything else, or a mixture, is labelled by its text.
+
+    Pairs of `cells` are labelled by their counts along x, if those tell them apart.
+    """
+    if name == "cfl":
+        listed = list(map(as_courant_number, listed))
+    if name == "cells" and len(set(map(along_x, listed))) == len(set(listed)):
+        listed = list(map(along_x, listed))
     if all(map(is_number, listed)):
         return listed if all(isinstance(v, int) for v in listed) else list(map(float, listed))
     texts = list(map(spelled, listed))
     # Two functions may share a name, and two files too.
     return [
-        f"{text} {value.digest[:6]}" if isinstance(value, Data) and texts.count(text) > 1 else text
+        " ".join([text, *(data.digest[:6] for data in readers.data_in(value))])
+        if readers.data_in(value) and texts.count(text) > 1
+        else text
         for text, value in zip(texts, listed, strict=True)
     ]

@@ -1,6 +1,7 @@
 """A sweep as resolved: its cases, and what their errors are measured against."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +15,18 @@ from nlsweep.solver.inputs import (
     PARAMETERS,
     Data,
     Expression,
+    measures,
     names_in,
-    parse,
+    parts,
+    readers,
     scheme_of,
 )
 
-from .grid import Axis, Grid, Indices, Mask, numbered
-from .spelling import from_json, to_json
+from . import automatic
+from .derived import Derived
+from .grid import WITH_DATA, Axis, Grid, Indices, Mask, numbered
+from .names import free_name
+from .spelling import along_x, exact_from_json, from_json, to_json
 
 NONE = -1  # in place of a case's index
 
@@ -33,9 +39,13 @@ class Sweep:
     grid: Grid
     planned: Mask  # false for the excluded cases
     reference: dict[str, Any] | None  # all of its numerics, and its own changes to the problem
-    exact: Expression | None
+    exact: Expression | parts.ByName | None
     repeats: int
     profiles: bool
+    budget: float | None = None  # in cell-steps a problem, if the reference is automatic
+    measures: parts.ByName = parts.ByName()
+    in_numbers: frozenset[str] = frozenset()  # the swept constants that other values came from
+    dropped: frozenset[str] = frozenset()  # the measures that only a store's earlier sweeps had
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{axis.name} {len(axis)}" for axis in self.grid.axes)
@@ -48,14 +58,29 @@ class Sweep:
         return "reference" if self.reference else "next finer mesh"
 
     @cached_property
+    def asked_measures(self) -> parts.ByName:
+        return parts.ByName(item for item in self.measures if item[0] not in self.dropped)
+
+    @cached_property
+    def refines_time(self) -> bool:
+        """Whether the reference has its cases' mesh, and a time step of its own."""
+        own, meshes = self.reference or {}, self.grid.column("cells")
+        same_mesh = not self.budget and ("cells" not in own or meshes == [own["cells"]])
+        step = own.get("dt_ratio", "auto")
+        return same_mesh and step != "auto" and self.grid.column("dt_ratio") != [step]
+
+    @cached_property
     def _constants_of_method(self) -> frozenset[str]:
-        """Those that only the cases' schemes, limiters and numerical fluxes use."""
-        parts = ("scheme", "limiter", "numerical_flux")
-        problem = [self.grid.column(name) for name in DECIDING if name not in parts]
+        """Those that only the cases' numerics use, or whose work is done."""
+        method = ("scheme", "limiter", "numerical_flux")
+        problem = [self.grid.column(name) for name in DECIDING if name not in method]
         reference = self.reference or {}
         inherited = names_in(tuple(reference.values())) - reference.keys()
-        own = names_in(tuple(itertools.chain(*map(self.grid.column, parts))))
-        return own - inherited - names_in((self.exact, *itertools.chain(*problem)))
+        own = names_in(tuple(itertools.chain(*map(self.grid.column, method))))
+        named = inherited | names_in((self.exact, self.measures, *itertools.chain(*problem)))
+        derived = [n for n in self.grid.needs if n not in PARAMETERS or PARAMETERS[n].is_problem]
+        derived += [n for v in reference.values() if isinstance(v, Derived) for n in v.needs]
+        return (own | self.in_numbers) - named - self.grid.with_needs(derived)
 
     def changes_problem(self, name: str) -> bool:
         """Whether the true solution, or the reference, depends on a parameter or constant."""
@@ -65,40 +90,103 @@ class Sweep:
 
     @cached_property
     def references(self) -> Grid | None:
-        """A case for each problem, on the axes that change the problem."""
+        """A case for each problem, on the axes that change it. If automatic, one for each rung."""
         if self.reference is None:
             return None
         own = self.reference
 
         def kept(name: str) -> bool:
-            return name not in own and self.changes_problem(name)
+            shares_mesh = name == "cells" and not self.budget
+            return name not in own and (shares_mesh or self.changes_problem(name))
 
         axes = [
-            Axis(axis.name, axis.labels, {n: c for n, c in axis.columns.items() if kept(n)})
+            Axis(name, axis.labels, {n: c for n, c in axis.columns.items() if kept(n)})
+            for name, axis in zip(self._names_among_references, self.grid.axes, strict=True)
+        ]
+        fixed, axes = self.grid.fixed | own, [axis for axis in axes if axis.columns]
+        if self.budget:
+            name = free_name("rung", self.grid.swept)
+            axes.append(automatic.rungs(name, own, self.budget, self.grid))
+            fixed = {name: value for name, value in fixed.items() if name not in axes[-1].columns}
+        return Grid(fixed, axes)
+
+    @property
+    def _names_among_references(self) -> list[str]:
+        """Of the axes. The rungs need `cells` and `scheme`, which a zipped axis may be named."""
+        return [
+            free_name(f"{axis.name}_", self.grid.swept)
+            if self.budget and axis.name in ("cells", "scheme")
+            else axis.name
             for axis in self.grid.axes
         ]
-        return Grid(self.grid.fixed | own, [axis for axis in axes if axis.columns])
+
+    def reference_labels(self, case: Mapping[str, Any], scheme: str, cells: int) -> dict[str, Any]:
+        """Those of a case's reference, from the case's own."""
+        assert self.references
+        pairs = zip(self._names_among_references, self.grid.axes, strict=True)
+        labels = {name: case[axis.name] for name, axis in pairs if axis.name in case}
+        if self.budget:
+            labels[self.references.axes[-1].name] = automatic.rung_label(scheme, cells)
+        return labels
 
     def data(self) -> dict[Data, str]:
         """The tables, arrays and functions of its cases and references, each with its parameter."""
         grids = self.grid, *filter(None, [self.references])
-        given = ((v, n) for grid in grids for n in ("initial", "kernel") for v in grid.column(n))
-        return {value: name for value, name in given if isinstance(value, Data)}
+        given = ((v, name) for grid in grids for name in WITH_DATA for v in grid.column(name))
+        return {data: name for value, name in given for data in readers.data_in(value)}
 
     @cached_property
     def targets(self) -> Indices:
-        """What each case is compared with: one of `references`, or else a finer case."""
+        """What each case is compared with: one of `references`, or else a finer case.
+
+        Of an automatic reference it is the first rung.
+        """
         grid = self.grid
         targets = np.full(grid.size, NONE)
         if self.references is not None:
             targets[:] = 0
-            names = [axis.name for axis in grid.axes]
+            numbers = {name: number for number, name in enumerate(self._names_among_references)}
             for axis in self.references.axes:
-                targets = targets * len(axis) + grid.positions(names.index(axis.name), grid.all())
+                targets *= len(axis)
+                if axis.name in numbers:
+                    targets += grid.positions(numbers[axis.name], grid.all())
         elif self.exact is None:
             coarse, fine = self.refinements(across_problems=False)
             targets[coarse] = fine
         return targets
+
+    @cached_property
+    def refined_axis(self) -> int:
+        """The one whose spacing orders go by: x, unless the meshes differ along y alone."""
+        meshes = set(self.grid.column("cells"))
+        return int(len(meshes) > 1 and len(set(map(along_x, meshes))) == 1)
+
+    @cached_property
+    def mesh_series(self) -> Indices:
+        """A number for each entry of `cells`, the same for the meshes that refine each other.
+
+        Unless all of them do, each shape of cell has a series of its own.
+        """
+        grid, typed = self.grid, self.grid.column("cells")
+        one_series = np.zeros(len(typed), dtype=np.intp)
+        if tuple not in map(type, typed) or self.refined_axis or len(typed) == 1:
+            return one_series
+        stride = math.prod(grid.shape[grid.swept["cells"] + 1 :])
+        shapes = grid.shapes(stride * np.arange(len(typed)))
+        growth = np.diff(np.unique(shapes, axis=0), axis=0)
+        if (growth[:, 0] > 0).all() and (growth[:, 1] >= 0).all():
+            return one_series
+        return numbered(len(typed), (shapes // np.gcd.reduce(shapes, axis=1)[:, None]).T)
+
+    def has_one_truth_along(self, axis: int) -> bool:
+        """Whether its labels share their reference or exact solution, whatever their problems."""
+        if self.exact:
+            named = self.grid.with_needs({"domain", "t_end", *names_in(self.exact)})
+            return named.isdisjoint(self.grid.axes[axis].columns)
+        if not self.references:
+            return False
+        runs = self.references.runs(self.references.all())[self.targets]
+        return not np.diff(runs.reshape(self.grid.shape), axis=axis).any()
 
     def refinements(self, across_problems: bool) -> tuple[Indices, Indices]:
         """Pairs of a case and the same one on the next finer mesh.
@@ -111,13 +199,15 @@ class Sweep:
         along = grid.swept["cells"]
         columns = [grid.positions(n, cases) for n in range(len(grid.axes)) if n != along]
         beside = [name for name in grid.axes[along].columns if name != "cells"]
+        beside = [n for n in beside if n not in self.in_numbers or self.changes_problem(n)]
         if grid.axes[along].name == "cells":
             problem = [n for n in beside if self.changes_problem(n)]
             beside = [] if across_problems else problem
-        series = numbered(len(cases), [*columns, grid.kinds(beside, cases)])
-        cells = grid.numbers("cells", cases)
-        order = np.lexsort((cells, series))
-        follows = (np.diff(series[order]) == 0) & (np.diff(cells[order]) > 0)
+        columns.append(grid.kinds(beside, cases))
+        columns.append(grid.spread("cells", self.mesh_series, cases))
+        series, counts = numbered(len(cases), columns), grid.shapes(cases)[:, self.refined_axis]
+        order = np.lexsort((counts, series))
+        follows = (np.diff(series[order]) == 0) & (np.diff(counts[order]) > 0)
         return cases[order][:-1][follows], cases[order][1:][follows]
 
     def to_json(self) -> dict[str, Any]:
@@ -128,9 +218,12 @@ class Sweep:
             "name": self.name,
             **self.grid.to_json(),
             "planned": np.diff(np.r_[0, turns, self.grid.size]).tolist(),
-            "reference": {"exact": self.exact.text} if self.exact else reference,
+            "reference": {"exact": to_json(self.exact)} if self.exact else reference,
             "repeats": self.repeats,
             "profiles": self.profiles,
+            **({"budget": self.budget} if self.budget else {}),
+            **({"measures": {n: m.typed() for n, m in self.measures}} if self.measures else {}),
+            **({"in numbers": sorted(self.in_numbers)} if self.in_numbers else {}),
         }
 
     @classmethod
@@ -142,16 +235,26 @@ class Sweep:
             Grid.from_json(stored),
             np.repeat(np.arange(len(stored["planned"])) % 2 == 0, stored["planned"]),
             {name: from_json(name, value) for name, value in reference.items()} or None,
-            parse(exact) if exact else None,
+            exact_from_json(exact) if exact else None,
             stored["repeats"],
             stored["profiles"],
+            stored.get("budget"),
+            measures.measures(stored.get("measures")),
+            frozenset(stored.get("in numbers", ())),
         )
 
 
-def reference_settings(grid: Grid, own: dict[str, Any]) -> dict[str, Any]:
-    """The fixed numerics, the defaults of the swept ones, and then the reference's own keys."""
+def reference_settings(grid: Grid, own: dict[str, Any], is_automatic: bool) -> dict[str, Any]:
+    """The fixed numerics, the defaults of the swept ones, and then the reference's own keys.
+
+    An automatic one takes only the output times, and leaves the scheme to its rungs.
+    """
     numerics = [n for n, p in PARAMETERS.items() if not p.is_problem and n != "cells"]
-    settings = {name: grid.fixed.get(name, DEFAULTS[name]) for name in numerics}
-    if scheme_of((settings | own)["scheme"] or "mh").order > 2:
+    settings = {n: DEFAULTS[n] if grid.varies(n) else grid.fixed[n] for n in numerics}
+    if is_automatic:
+        settings |= {name: DEFAULTS[name] for name in numerics if name != "times"}
+        settings["numerical_flux"] = automatic.NUMERICAL_FLUX
+        del settings["scheme"]
+    elif scheme_of((settings | own)["scheme"] or "mh").order > 2:
         settings |= {name: DEFAULTS[name] for name in ("sampling", "kernel_weights")}
     return settings | own

@@ -8,7 +8,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
 from nlsweep.solver.errors import Fault, InputError
-from nlsweep.solver.inputs import limits, read_text
+from nlsweep.solver.inputs import limits, read_text, typed_name
 
 Where = tuple[str | int, ...]  # the keys and list positions that lead to a value
 
@@ -32,7 +32,8 @@ class Document:
         return f"{self.path}, line {self.lines.get(where, 1)}" if self.path else ""
 
     def refuse(self, where: Where, key: str, text: object) -> None:
-        fault = Fault(key, str(text), self.place(where))
+        whose, comma, name = key.rpartition(", ")
+        fault = Fault(whose + comma + typed_name(name, where), str(text), self.place(where))
         if fault not in self.faults:
             self.faults.append(fault)
 

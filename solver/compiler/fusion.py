@@ -2,22 +2,26 @@
 
 A value is kept if its neighbours are read and it is dear to work out, or if several loops need it.
 Kept values get levels: each comes after those that it reads at other cells. A level is one loop,
-then the convolutions, end faces and ghost cells of what the loop made.
+then the patches, convolutions and ghost cells of what the loop made.
 """
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..formulas import trees
 from ..problem.numerics import Node
+from .boundaries import Ghosts, Patch
 from .graph import needed_for
-from .lowering import Ghosts, Lowered
+from .lowering import Lowered
+from .terms import Sum
 
 _CHEAP = 2  # operations, which cost less to do again than a row does
-_DEAR = {"div": 4, "sqrt": 4, "fastest": 50, "least": 50}
+_ELEMENTARY = trees.UNARY.keys() - {"abs", "sign", "floor", "ceil"} | {"pow"}
+_DEAR = dict.fromkeys(_ELEMENTARY, 20) | {"div": 4, "sqrt": 4, "fastest": 50, "least": 50}
 _FREE = ("shift", "bounded", "copy")
 SEARCHES = ("fastest", "least")
 
-Use = tuple[int, int]  # a node, and the offset in cells at which it is wanted
+Use = tuple[int, tuple[int, ...]]  # a node, and the offset along each axis at which it is wanted
 
 
 class Cone(NamedTuple):
@@ -31,36 +35,44 @@ class Level(NamedTuple):
     made: list[int]  # by its loop
     cone: Cone
     kept: list[int]  # those and the level's convolutions, in the order in which they are finished
+    sums: list[list[int]]  # those convolutions. In 2D, those of one source are made together
 
 
 class Schedule:
     def __init__(self, lowered: Lowered) -> None:
         self.lowered, self.nodes, self.uniform = lowered, lowered.nodes, lowered.uniform
-        self.outputs = lowered.result, lowered.gain_in_cells, *lowered.gain_at_ends
-        self.order = sorted(needed_for(self.nodes, self.outputs))
+        self.here = (0,) * lowered.dimensions
+        in_cells = (total.node for total in lowered.totals if not total.side)
+        self.outputs = list(dict.fromkeys([*lowered.results, *in_cells]))
+        self._at_sides = [total.node for total in lowered.totals if total.side]
+        self.order = sorted(needed_for(self.nodes, self.outputs + self._at_sides))
         self.on_trial = self._depending_on_trial()
         self.fields = [p for p in self.order if self.nodes[p].operation == "field"]
-        self.rho = next((p for p in self.order if self._is_rho(p)), None)
+        self.unknowns = {p: k for p in self.order if (k := self._unknown_in(p)) is not None}
         self._cost: dict[int, int] = {}
         self.level_of: dict[int, int] = {}  # of what is in a row
         self._last = self._assign_levels()
         self._keep_shared()
-        self.final = self.cone(self.outputs[:2], self._last)
-        if any(node == self.rho and offset for node, offset in self.final.loaded):
-            # The result overwrites rho, so it may not be made from rho's neighbours directly.
-            for output in self.outputs[:2]:
+        self.final = self.cone(self.outputs, self._last)
+        if lowered.results and any(p in self.unknowns and any(at) for p, at in self.final.loaded):
+            # The results overwrite rho, so they may not be made from rho's neighbours directly.
+            for output in self.outputs:
                 if not self.uniform[output]:
                     self.level_of.setdefault(output, self._last)
             self._last += 1
-            self.final = self.cone(self.outputs[:2], self._last)
-        self.ends = [self.cone([node], self._last) for node in lowered.gain_at_ends]
+            self.final = self.cone(self.outputs, self._last)
+        self.sides = {t: self.cone([t.node], self._last) for t in lowered.totals if t.side}
         self.levels = self._levels()
+        self.sums: set[Sum] = {
+            self.nodes[p].details[0] for level in self.levels for group in level.sums for p in group
+        }
         self.row_of = self._assign_rows()
-        self.rows = 1 + max(self.row_of.values(), default=0)
+        self.rows = max([lowered.unknowns, *(row + 1 for row in self.row_of.values())])
 
-    def _is_rho(self, position: int) -> bool:
+    def _unknown_in(self, position: int) -> int | None:
         node = self.nodes[position]
-        return node.operation == "bounded" and self.nodes[node.operands[0]].operation == "rho"
+        given = self.nodes[node.operands[0]] if node.operation == "bounded" else node
+        return given.details[0] if given is not node and given.operation == "rho" else None
 
     def _depending_on_trial(self) -> set[int]:
         found: set[int] = set()
@@ -72,7 +84,7 @@ class Schedule:
 
     def _read_beyond_domain(self) -> set[int]:
         """A stage that is read only in its own cells needs no ghost cells, and so no row."""
-        found: set[int] = set(self.outputs[2:])
+        found: set[int] = set(self._at_sides)
         for position in reversed(self.order):
             node = self.nodes[position]
             if _is_stage(node):
@@ -102,7 +114,9 @@ class Schedule:
             if operation == "shift":
                 here[position] = anywhere[position]
             level, finished_later = None, True
-            if operation == "field" or position == self.rho:
+            if operation == "field":
+                self.level_of[position] = -1
+            elif position in self.unknowns:
                 level = 0
             elif operation == "convolve":
                 level = self.level_of[operands[0]]
@@ -115,11 +129,11 @@ class Schedule:
             if level is not None:
                 self.level_of[position], self._cost[position] = level, 0
                 here[position], anywhere[position] = level + finished_later, level + 1
-        return max(here[output] for output in self.outputs)
+        return max(here[output] for output in self.outputs + self._at_sides)
 
     def _keep_shared(self) -> None:
         users: dict[int, set[int]] = {position: set() for position in self.order}
-        for output in self.outputs[:2]:
+        for output in self.outputs:
             users[output].add(self._last)
         for position in reversed(self.order):
             dear = self._cost[position] > _CHEAP and position not in self.on_trial
@@ -130,13 +144,13 @@ class Schedule:
                 users[operand] |= levels
 
     def inputs(self, position: int) -> tuple[int, ...]:
-        """What a loop needs to work the node out. End faces and ghost cells come later."""
+        """What a loop needs to work the node out. Patches and ghost cells come later."""
         node = self.nodes[position]
         return node.operands[:1] if node.operation == "bounded" else node.operands
 
     def cone(self, wanted: Iterable[int], level: int) -> Cone:
         computed, loaded = set[Use](), set[Use]()
-        waiting = [(position, 0) for position in wanted]
+        waiting = [(position, self.here) for position in wanted]
         while waiting:
             use = position, offset = waiting.pop()
             if self.level_of.get(position, level) < level:
@@ -145,21 +159,22 @@ class Schedule:
                 computed.add(use)
                 if not self.uniform[position]:
                     node = self.nodes[position]
-                    offset += node.details[0] if node.operation == "shift" else 0
+                    offset = moved(offset, node.details) if node.operation == "shift" else offset
                     waiting += [(operand, offset) for operand in self.inputs(position)]
         return Cone(sorted(computed), sorted(loaded))
 
-    def end_faces(self, position: int) -> list[tuple[int, int, Cone]]:
-        """For each end face that a row has replaced: the side, the value, and what that needs."""
+    def patches(self, position: int) -> list[tuple[Patch, int, Cone]]:
+        """Each of a row's patches, with its value and what that needs."""
         operation, operands, details = self.nodes[position]
-        sides = [side for side in (0, 1) if details[1][side]] if operation == "bounded" else []
-        level = self.level_of[position]
+        if operation != "bounded":
+            return []
+        each = zip(details[0].patches, operands[1:], strict=True)
         return [
-            (side, operands[1 + side], self.cone([operands[1 + side]], level)) for side in sides
+            (patch, value, self.cone([value], self.level_of[position])) for patch, value in each
         ]
 
     def reads_of(self, level: Level) -> set[int]:
-        cones = [level.cone, *(cone for p in level.kept for _, _, cone in self.end_faces(p))]
+        cones = [level.cone, *(cone for p in level.kept for _, _, cone in self.patches(p))]
         summed = {
             self.nodes[p].operands[0] for p in level.kept if self.nodes[p].operation == "convolve"
         }
@@ -167,7 +182,9 @@ class Schedule:
 
     def _levels(self) -> list[Level]:
         """From the last backwards, so that a row that nothing reads is not made."""
-        read = {position for cone in (self.final, *self.ends) for position, _ in cone.loaded}
+        read = {
+            position for cone in (self.final, *self.sides.values()) for position, _ in cone.loaded
+        }
         levels: list[Level] = []
         for number in reversed(range(self._last)):
             kept: list[int] = []
@@ -175,31 +192,43 @@ class Schedule:
                 (p for p, n in self.level_of.items() if n == number), reverse=True
             ):
                 node = self.nodes[position]
-                if position in read and node.operation != "field":
+                if position in read:
                     kept.insert(0, position)
                     read.update(node.operands[:1] if node.operation == "convolve" else ())
             made = [p for p in kept if number and self.nodes[p].operation != "convolve"]
-            levels.insert(0, Level(made, self.cone(made, number), kept))
+            sums: dict[int, list[int]] = {}
+            for p in (p for p in kept if self.nodes[p].operation == "convolve"):
+                sums.setdefault(self.nodes[p].operands[0] if len(self.here) > 1 else p, []).append(
+                    p
+                )
+            levels.insert(0, Level(made, self.cone(made, number), kept, list(sums.values())))
             read |= self.reads_of(levels[0])
         return levels
 
     def _assign_rows(self) -> dict[int, int]:
-        """Row 0 is rho, and the fields follow. A row is used again once nothing will read it."""
-        row_of = {position: 1 + number for number, position in enumerate(self.fields)}
+        """The unknowns come first. Any other row is used again once nothing will read it."""
+        row_of = dict(self.unknowns)
         last_read = {
             p: number for number, level in enumerate(self.levels) for p in self.reads_of(level)
         }
-        last_read |= {p: self._last for cone in (self.final, *self.ends) for p, _ in cone.loaded}
+        last_read |= {
+            p: self._last for cone in (self.final, *self.sides.values()) for p, _ in cone.loaded
+        }
         free: list[int] = []
-        count = 1 + len(self.fields)
+        count = self.lowered.unknowns
         for number, level in enumerate(self.levels):
             for position in level.kept:
-                row_of[position] = 0 if position == self.rho else free.pop() if free else count
-                count = max(count, row_of[position] + 1)
-            done = (p for p, last in last_read.items() if last == number)
-            free += [row_of[p] for p in sorted(done) if row_of[p] > len(self.fields)]
+                if position not in row_of:
+                    row_of[position] = free.pop() if free else count
+                    count = max(count, row_of[position] + 1)
+            done = (p for p, last in last_read.items() if last == number and p in row_of)
+            free += [row_of[p] for p in sorted(done) if p not in self.unknowns]
         return row_of
 
 
+def moved(offset: tuple[int, ...], by: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(map(int.__add__, offset, by))
+
+
 def _is_stage(node: Node) -> bool:
-    return node.operation == "bounded" and node.details[0] is Ghosts.STAGE
+    return node.operation == "bounded" and node.details[0].ghosts is Ghosts.STAGE

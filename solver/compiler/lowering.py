@@ -1,6 +1,6 @@
 """A scheme's words, expanded for one model, its boundaries, a limiter and a numerical flux.
 
-What is left is arithmetic, and these:
+What is left is arithmetic on one unknown or term at a time, and these:
 
     rho, field       rows that are given
     constant, dt, …  numbers that are given
@@ -11,28 +11,34 @@ What is left is arithmetic, and these:
     fastest, least   a search between two values, over a formula of `trial`
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from enum import Enum
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from ..errors import Fault, InputError
 from ..formulas import calculus
-from ..formulas.trees import RHO, Tree
-from ..mesh.kernels import SumKind
-from ..mesh.polynomials import GAUSS_WEIGHTS, NODES_FROM_AVERAGES
+from ..formulas.eigenvalues import fastest_in_blocks
+from ..formulas.trees import Tree
 from ..problem.model import Model
 from ..problem.numerics import Node, Scheme, TypedFlux, TypedLimiter
-from .graph import Graph, needed_for
+from .boundaries import Side
+from .bundles import Kind
+from .graph import needed_for
 from .language import Axis, Step
-from .model_nodes import BESIDE_WALL, INSIDE, ROUND_OFF, Place, formula, unrolled_power
+from .model_nodes import ROUND_OFF, Place, formula
 from .stages import gain_weights, stage_times
 from .symbol import Symbol, Value, apply, lifted, maximum, minimum, where
+from .terms import Cuts, TermGraph
 from .traits import sum_kind
 
 Limiter = Callable[[Symbol, Symbol], Symbol]
 NumericalFlux = Callable[[Symbol, Symbol, Symbol, Axis, Step], Symbol]
 
-_FACE = Place(0.5, shared_face=True)
-_VARYING = ("rho", "field", "copy", "trial", "fastest", "least", "convolve", "bounded")
+# Relative to the data. Tails are cut here, or their powers would sink into slow denormals.
+_NEGLIGIBLE = 1e-60
+# A step's totals for each unknown. The plain sum shows any NaN, which the extremes pass over.
+# One more follows those of all unknowns: the rate of the fastest coupled wave.
+LOWEST, HIGHEST, CHECK, GAINED = TOTALS = range(4)
 
 
 class Recipe(NamedTuple):
@@ -40,72 +46,45 @@ class Recipe(NamedTuple):
 
     scheme: Scheme
     model: Model
-    source: Tree  # as it is on the mesh's cells
+    sources: tuple[Tree, ...]  # as they are on the mesh's cells
+    inflows: tuple[tuple[Tree, ...], ...]  # the same, by side
     limiter: Limiter | TypedLimiter
     numerical_flux: NumericalFlux | TypedFlux
     inflow_flux: NumericalFlux | None  # taken at an inflow, where it is the less viscous one
     capped: bool  # by slope_cap
-    point_weights: bool
-    cuts_density: bool
-    cuts_terms: bool
-    limits_outflow: bool
+    point_weights: tuple[bool, ...]  # by term
+    cuts: Cuts
+    limits_outflow: tuple[bool, ...]  # by unknown
 
 
-class Ghosts(Enum):
-    """How a row is extended past a wall or an inflow."""
+class Total(NamedTuple):
+    """A node's sum or extreme over the domain, or its sum over the end faces of a side."""
 
-    AS_COMPUTED = 0
-    STAGE = 1  # mirrored or fed; and past an absorbing side, repeated
-    CELLS = 2  # mirrored or fed
-    FACES = 3  # mirrored about the end face, or fed
+    slot: int
+    operation: str  # add, min or max
+    node: int
+    side: Side | None = None
 
 
 class Lowered(NamedTuple):
     nodes: list[Node]
     uniform: list[bool]  # the same in every cell
     worth_keeping: set[int]
-    result: int
-    # What a step adds to the sum of the cells: in each cell, and through the two end faces.
-    gain_in_cells: int
-    gain_at_ends: tuple[int, int]
+    dimensions: int
+    unknowns: int
+    results: tuple[int, ...]  # they are written over the unknowns
+    totals: tuple[Total, ...]
 
 
 def lower(recipe: Recipe) -> Lowered:
     return _Lowering(recipe).lowered()
 
 
-class _Lowering(Graph):
+class _Lowering(TermGraph):
     def __init__(self, recipe: Recipe) -> None:
-        super().__init__()
-        self.recipe, self.model = recipe, recipe.model
-        self.uniform: list[bool] = []
-        self.of_terms: list[bool] = []  # made of terms, and of no density
-        self.worth_keeping: set[int] = set()
-        self.in_numerical_flux = False
-        self.zero = lifted(self, 0)
-        self.fed = [side == "inflow" for side in self.model.sides]
-        self.closed = [side == "wall" for side in self.model.sides]
-
-    def add(self, node: Node) -> int:
-        position = super().add(node)
-        if position == len(self.uniform):
-            varying = [operand for operand in node.operands if not self.uniform[operand]]
-            self.uniform.append(node.operation not in _VARYING and not varying)
-            linear = node.operation in ("add", "sub", "mul", "div", "shift", "max")
-            inherited = linear and bool(varying) and all(self.of_terms[p] for p in varying)
-            self.of_terms.append(node.operation == "convolve" or inherited)
-        return position
-
-    def apply(
-        self, operation: str, operands: Sequence[int] = (), details: Sequence[Any] = ()
-    ) -> int:
-        if expand := getattr(self, f"word_{operation}", None):
-            return int(expand(*(Symbol(self, operand) for operand in operands), *details).position)
-        return super().apply(operation, operands, details)
-
-    def plain(self, operation: str, operands: Sequence[Value] = (), *details: Any) -> Symbol:
-        positions = [lifted(self, operand).position for operand in operands]
-        return Symbol(self, super().apply(operation, positions, details))
+        super().__init__(recipe.model, recipe.inflows, recipe.point_weights, recipe.cuts)
+        self.recipe, self.unknowns = recipe, range(len(recipe.model.unknowns))
+        self.face: Place | None = None  # of the numerical flux that is being expanded
 
     def lowered(self) -> Lowered:
         words, values = self.recipe.scheme.nodes, dict[int, Symbol]()
@@ -113,26 +92,74 @@ class _Lowering(Graph):
         for position in range(len(words)):
             value = self.word(position, values)
             if position in times:
-                value = self.bounded(
-                    value, Ghosts.STAGE, self.inflows(self.time_of(times[position]))
-                )
+                value = self.stage(value, self.time_of(times[position]))
             values[position] = value
-        in_cells, through = self.zero, self.zero
+        new = where(self.free, values[len(words) - 1], 0)
+        if self.model.has_source and "limit_outflow" in self.recipe.scheme.words:
+            # A sink can overdraw a cell that has no outflow left to limit.
+            each = zip(self.parts(new), self.recipe.limits_outflow, strict=True)
+            new = self.bundle(maximum(0, part) if limited else part for part, limited in each)
+        new = where(abs(new) < _NEGLIGIBLE * self.word_scale(), 0, new)
+        summaries = [
+            (LOWEST, "min", where(self.free, new, math.inf), None),
+            (HIGHEST, "max", where(self.free, new, -math.inf), None),
+            (CHECK, "add", new, None),
+            *((GAINED, "add", gain, side) for side, gain in self.gains(values).items()),
+        ]
+        totals = [
+            Total(len(TOTALS) * k + slot, operation, part.position, side)
+            for slot, operation, value, side in summaries
+            for k, part in enumerate(self.parts(value))
+            if part.position != self.zero.position or slot != GAINED
+        ]
+        if self.model.watched:
+            totals.append(
+                Total(len(TOTALS) * len(self.unknowns), "max", self.fastest_rate(new).position)
+            )
+        results = tuple(part.position for part in self.parts(new))
+        counts = len(self.axes), len(self.unknowns)
+        return Lowered(
+            self.nodes, self.uniform, self.worth_keeping, *counts, results, tuple(totals)
+        )
+
+    def fastest_rate(self, new: Symbol) -> Symbol:
+        """Σ speed / spacing, of the watched unknowns."""
+        given, found = self.state(new, self.zero, self.zero + 1), self.zero
+        for k in self.model.watched:
+            rates = (
+                self.coupled_speed(axis, k, given, self.centre) / self.word_dx(axis)
+                for axis in self.axes
+            )
+            found = maximum(sum(rates, self.zero), found)
+        return where(self.free, found, 0)
+
+    def coupled_speed(
+        self, axis: int, unknown: int, given: Mapping[str, Value], place: Place
+    ) -> Symbol:
+        matrix = [
+            [formula(self, entry, given, place) for entry in row]
+            for row in self.model.jacobians[axis]
+        ]
+        return lifted(self, fastest_in_blocks(matrix, self.model.blocks[axis][unknown]))
+
+    def gains(self, values: Mapping[int, Symbol]) -> dict[Side | None, Symbol]:
+        """What a step adds to the sum of the cells: in each cell, and through each open side."""
+        words, in_cells = self.recipe.scheme.nodes, self.zero
+        through = [self.zero for _ in self.axes]
         weights = gain_weights(words, values, lambda value: self.uniform[value.position])
         for position, weight in weights.items():
             if words[position].operation == "source":  # one that is added outside an update
                 in_cells += weight * values[position]
                 continue
-            _, source, flux = (values[operand] for operand in words[position].operands)
+            _, source, *fluxes = (values[operand] for operand in words[position].operands)
             in_cells += weight * self.plain("dt") * source
-            through += weight * self.plain("ratio") * self.with_walls(flux)
-        is_open = [side in ("absorbing", "inflow") for side in self.model.sides]
-        left, right = (through * sign * side for sign, side in zip((1, -1), is_open, strict=True))
-        ends = left.position, right.position
-        result = values[len(words) - 1].position
-        return Lowered(
-            self.nodes, self.uniform, self.worth_keeping, result, in_cells.position, ends
-        )
+            for axis, flux in enumerate(fluxes):
+                through[axis] += weight * self.word_ratio(axis) * self.closed(flux, axis)
+        sides = self.sides("absorbing", "inflow")
+        at_sides: dict[Side | None, Symbol] = {
+            (axis, end): through[axis] * (1 - 2 * end) for axis, end in sides
+        }
+        return {None: where(self.free, in_cells, 0), **at_sides}
 
     def time_of(self, position: int | None) -> Value:
         """A time may be traced after the stage that it is needed for, so it is lowered apart."""
@@ -153,61 +180,89 @@ class _Lowering(Graph):
 
     # The model's formulas.
 
-    def at_time(self, time: Value) -> Symbol:
-        return self.plain("start") + time * self.plain("dt")
+    def state(self, u: Symbol, A: Symbol, time: Symbol) -> dict[str, Value]:
+        given: dict[str, Value] = {"t": self.at_time(time)}
+        given |= zip(self.model.unknowns, self.parts(u), strict=True)
+        if self.model.used_terms:
+            given |= zip(self.model.terms, self.parts(A, Kind.TERMS), strict=True)
+        return given
 
-    def model_formula(
-        self, tree: Tree, u: Value, A: Value, time: Value, place: Place, slack: float = ROUND_OFF
-    ) -> Symbol:
-        return formula(self, tree, {"rho": u, "A": A, "t": self.at_time(time)}, place, slack)
+    def word_source(self, u: Symbol, A: Symbol, time: Symbol, *at: float) -> Symbol:
+        given = self.state(u, A, time)
+        return self.bundle(formula(self, tree, given, Place(at)) for tree in self.recipe.sources)
 
-    def convolved(self, u: Symbol) -> Symbol:
-        return formula(self, self.model.convolved, {"rho": u})
-
-    def inflows(self, time: Value) -> list[Symbol]:
-        return [formula(self, tree, {"t": self.at_time(time)}) for tree in self.model.inflows]
-
-    def word_source(self, u: Symbol, A: Symbol, time: Symbol, at: float) -> Symbol:
-        return self.model_formula(self.recipe.source, u, A, time, Place(at))
-
-    def word_flux(self, u: Symbol, A: Symbol, time: Symbol, _: int, at: float) -> Symbol:
-        if self.in_numerical_flux:
-            return self.model_formula(self.model.flux, u, A, time, _FACE)
+    def word_flux(self, u: Symbol, A: Symbol, time: Symbol, axis: int, *at: float) -> Symbol:
         # A predictor may reach outside where f is defined. The numerical flux will tell if the
         # solution does.
-        slack = 1e300 if "numerical_flux" in self.recipe.scheme.words else ROUND_OFF
-        return self.model_formula(self.model.flux, u, A, time, Place(at), slack)
+        predicts = not self.face and "numerical_flux" in self.recipe.scheme.words
+        where_to = self.state(u, A, time), self.face or Place(at), 1e300 if predicts else ROUND_OFF
+        return self.bundle(formula(self, tree, *where_to) for tree in self.model.fluxes[axis])
 
-    def word_speed(self, u: Symbol, A: Symbol, time: Symbol, _: int, at: float) -> Symbol:
-        place = _FACE if self.in_numerical_flux else Place(at)
-        return self.model_formula(self.model.slope, u, A, time, place)
+    def word_speed(self, u: Symbol, A: Symbol, time: Symbol, axis: int, *at: float) -> Symbol:
+        self.refuse_if_coupled(axis, "x.speed, or df in a numerical flux,")
+        given, place = self.state(u, A, time), self.face or Place(at)
+        return self.bundle(
+            formula(self, self.model.slope(axis, k), given, place) for k in self.unknowns
+        )
 
-    def word_fastest(self, u: Symbol, v: Symbol, A: Symbol, time: Symbol, _: int) -> Symbol:
-        def speed(w: Symbol) -> Symbol:
-            return abs(self.model_formula(self.model.slope, w, A, time, _FACE))
+    def refuse_if_coupled(self, axis: int, what: str) -> None:
+        for k, name in enumerate(self.model.unknowns):
+            if self.model.is_coupled(axis, k):
+                text = (
+                    f"{what} treats each unknown alone, but the flux of {name} holds another one, "
+                    "and not just through a kernel; use rusanov or lax-friedrichs"
+                )
+                raise InputError(Fault("numerical_flux", text))
 
-        at_ends = maximum(speed(u), maximum(speed(v), 0))
-        if calculus.degree(self.model.flux, "rho") <= 2:
-            return at_ends
-        return self.plain(
-            "fastest", (u, v, self.plain("scale"), at_ends, speed(self.plain("trial")))
+    def on_face(
+        self, tree: Tree, unknown: int, A: Symbol, time: Symbol, axis: int
+    ) -> Callable[[Symbol], Symbol]:
+        """A formula as a function of one unknown, which is the only one that it holds."""
+        given, place = self.state(self.zero, A, time), self.face or self.face_across(axis)
+        return lambda w: formula(self, tree, given | {self.model.unknowns[unknown]: w}, place)
+
+    def face_across(self, axis: int, across: float = 0.0) -> Place:
+        return Place(tuple(0.5 if d == axis else across for d in self.axes), shared_face=axis)
+
+    def is_quadratic(self, axis: int, unknown: int) -> bool:
+        return calculus.degree(self.model.fluxes[axis][unknown], self.model.unknowns[unknown]) <= 2
+
+    def word_fastest(
+        self, left: Symbol, right: Symbol, A: Symbol, time: Symbol, axis: int
+    ) -> Symbol:
+        def one(k: int, u: Symbol, v: Symbol, scale: Symbol) -> Symbol:
+            if self.model.is_coupled(axis, k):
+                states = (self.state(w, A, time) for w in (left, 0.5 * (left + right), right))
+                place = self.face or self.face_across(axis)
+                p, q, r = (self.coupled_speed(axis, k, given, place) for given in states)
+                return maximum(p, maximum(q, maximum(r, 0)))
+            slope = self.on_face(self.model.slope(axis, k), k, A, time, axis)
+            at_ends = maximum(abs(slope(u)), maximum(abs(slope(v)), 0))
+            if self.is_quadratic(axis, k):
+                return at_ends
+            return self.plain("fastest", (u, v, scale, at_ends, abs(slope(self.plain("trial")))))
+
+        return self.bundle(
+            map(one, self.unknowns, *map(self.parts, (left, right, self.word_scale())))
         )
 
     def word_least_flux(
-        self, u: Symbol, v: Symbol, A: Symbol, factor: Symbol, time: Symbol, _: int
+        self, left: Symbol, right: Symbol, A: Symbol, factors: Symbol, time: Symbol, axis: int
     ) -> Symbol:
-        def f(w: Symbol) -> Symbol:
-            return factor * self.model_formula(self.model.flux, w, A, time, _FACE)
+        self.refuse_if_coupled(axis, "godunov")
 
-        def slope(w: Symbol) -> Symbol:
-            return self.model_formula(self.model.slope, w, A, time, _FACE)
+        def one(k: int, u: Symbol, v: Symbol, scale: Symbol, factor: Symbol) -> Symbol:
+            f = self.on_face(self.model.fluxes[axis][k], k, A, time, axis)
+            slope = self.on_face(self.model.slope(axis, k), k, A, time, axis)
+            if not self.is_quadratic(axis, k):
+                trial = self.plain("trial")
+                return self.plain("least", (u, v, scale, factor * f(trial), factor * slope(trial)))
+            at_u, at_v = slope(u), slope(v)
+            vertex = where(at_u * at_v < 0, u + (v - u) * (at_u / (at_u - at_v)), u)
+            return minimum(factor * f(vertex), minimum(factor * f(u), factor * f(v)))
 
-        if calculus.degree(self.model.flux, "rho") > 2:
-            trial = self.plain("trial")
-            return self.plain("least", (u, v, self.plain("scale"), f(trial), factor * slope(trial)))
-        at_u, at_v = slope(u), slope(v)
-        vertex = where(at_u * at_v < 0, u + (v - u) * (at_u / (at_u - at_v)), u)
-        return minimum(f(vertex), minimum(f(u), f(v)))
+        values = left, right, self.word_scale(), factors
+        return self.bundle(map(one, self.unknowns, *map(self.parts, values)))
 
     # The case's choices.
 
@@ -216,159 +271,43 @@ class _Lowering(Graph):
         if isinstance(limiter, TypedLimiter):
             # Bounded, so that the powers of a ratio next to a flat stretch stay finite.
             r = maximum(minimum(back / ahead, 1e30), -1e30)
-            slope = where(ahead == 0, 0, formula(self, limiter.tree, {"r": r}) * ahead)
+            slope = where(ahead == 0, 0, formula(self, limiter.tree, {"r": r}, self.centre) * ahead)
         else:
             slope = limiter(back, ahead)
         cap = self.plain("cap")
         return maximum(minimum(slope, cap), -cap) if self.recipe.capped else slope
 
-    def face_flux(
-        self, rule: NumericalFlux | TypedFlux, u: Symbol, v: Symbol, A: Symbol, time: Symbol
+    def word_numerical_flux(
+        self, u: Symbol, v: Symbol, A: Symbol, time: Symbol, axis: int, *across: float
     ) -> Symbol:
-        step, self.in_numerical_flux = Step(self, 1, time), True
-        (x,) = step.axes
-        if isinstance(rule, TypedFlux):
-            given = {"u": u, "v": v, "A": A, "alpha": step.alpha, "ratio": x.ratio}
+        if self.node(self.parts(v)[0]).operation == "shift":
+            self.keep(u, v)
+        A = self.cut(A, Kind.TERMS) if self.model.used_terms else A
+        step = Step(self, len(self.axes), time)
+        x, self.face = step.axes[axis], self.face_across(axis, *across)
+
+        def by(rule: NumericalFlux | TypedFlux, p: Symbol, q: Symbol) -> Symbol:
+            if not isinstance(rule, TypedFlux):
+                return rule(p, q, A, x, step)
+            given = {"u": p, "v": q, "A": A, "alpha": step.alpha, "ratio": x.ratio}
             functions = {"f": lambda w: x.flux(w, A, 0.5), "df": lambda w: x.speed(w, A, 0.5)}
-            flux = formula(self, rule.tree, given, functions=functions)
-        else:
-            flux = rule(u, v, A, x, step)
-        self.in_numerical_flux = False
-        return flux
+            return formula(self, rule.tree, given, self.centre, functions=functions)
 
-    def word_numerical_flux(self, u: Symbol, v: Symbol, A: Symbol, time: Symbol, _: int) -> Symbol:
-        self.keep(u, v)
-        A = maximum(0, A) if self.recipe.cuts_terms else A
-        chosen, upwind = self.recipe.numerical_flux, self.recipe.inflow_flux
-        left, right = self.inflows(time)
-        ends: list[Symbol | None] = [self.zero if closed else None for closed in self.closed]
-        for side, (p, q) in enumerate(((left, v), (u, right))):
-            if self.fed[side]:
-                ends[side] = flux = self.face_flux(chosen, p, q, A, time)
-                if upwind:
-                    other = self.face_flux(upwind, p, q, A, time)
-                    ends[side] = where((other - flux) * (q - p) > 0, other, flux)
-        return self.bounded(self.face_flux(chosen, u, v, A, time), end_faces=ends)
+        chosen, upwind, fed = self.recipe.numerical_flux, self.recipe.inflow_flux, []
+        for side in self.sides("inflow", axis=axis):
+            outside = self.inflow(side, time, self.face)
+            p, q = (u, outside) if side[1] else (outside, v)
+            flux = by(chosen, p, q)
+            if upwind:
+                other = by(upwind, p, q)
+                flux = where((other - flux) * (q - p) > 0, other, flux)
+            fed.append((side, flux))
+        flux, self.face = by(chosen, u, v), None
+        return self.closed(flux, axis, fed)
 
-    def word_nonnegative(self, u: Symbol) -> Symbol:
-        cuts = self.recipe.cuts_terms if self.of_terms[u.position] else self.recipe.cuts_density
-        return maximum(0, u) if cuts else u
-
-    # Convolutions.
-
-    def convolve(self, row: Symbol, kind: SumKind) -> Symbol:
-        if not self.model.uses_convolution:
-            return self.zero
-        if self.nodes[row.position].operation not in ("bounded", "convolve"):
-            row = self.plain("copy", (row,))
-        return self.plain("convolve", (row,), kind)
-
-    def word_terms(self, u: Symbol, _: Symbol) -> Symbol:
-        return self.convolve(self.convolved(u), SumKind.CENTRES)
-
-    def word_face_terms(
-        self, left: Symbol, right: Symbol, time: Symbol, _: int, kind: SumKind
-    ) -> Symbol:
-        self.keep(left, right)
-        outside = list(map(self.convolved, self.inflows(time)))
-        l, r = self.convolved(left), self.convolved(right)
-        if kind is SumKind.CELL_MEANS or not self.recipe.point_weights:
-            means = l if kind is SumKind.CELL_MEANS else 0.5 * (l + r)
-            return self.convolve(self.bounded(means, Ghosts.CELLS, outside), kind)
-        # Point weights apply to the mean of the two values that meet at a face.
-        beyond = self.shifted(l, 1)
-        ends = [
-            0.5 * (inner + outer) if fed else inner if closed else None
-            for inner, outer, fed, closed in zip(
-                (beyond, r), outside, self.fed, self.closed, strict=True
-            )
-        ]
-        return self.convolve(self.bounded(0.5 * (beyond + r), Ghosts.FACES, outside, ends), kind)
-
-    def word_precise_terms(self, u: Symbol, _: Symbol, __: int) -> Symbol:
-        if self.model.convolved != RHO:
-            cells = [self.shifted(u, k) for k in range(-2, 3)]
-            nodes = (sum(map(Symbol.__mul__, cells, row), self.zero) for row in NODES_FROM_AVERAGES)
-            values = (self.convolved(self.word_nonnegative(node)) for node in nodes)
-            u = sum(map(Symbol.__mul__, values, GAUSS_WEIGHTS), self.zero)
-        return self.convolve(u, SumKind.PRECISE)
-
-    # The mesh and its ends.
-
-    def word_rho(self) -> Symbol:
-        operands = (self.plain("rho"), self.zero, self.zero, *self.inflows(0))
-        return self.plain("bounded", operands, Ghosts.STAGE, (False, False))
-
-    def word_dx(self, _: int) -> Symbol:
-        return self.plain("dx")
-
-    def word_ratio(self, _: int) -> Symbol:
-        return self.plain("ratio")
-
-    def word_beside_wall(self, _: int) -> Symbol:
-        return formula(self, ("var", BESIDE_WALL), {}) if any(self.closed) else self.zero
-
-    def word_pow(self, base: Symbol, exponent: Symbol) -> Symbol:
-        known = self.value_of(exponent.position)
-        unrolled = None if known is None else unrolled_power(base, known)
-        return self.plain("pow", (base, exponent)) if unrolled is None else unrolled
-
-    def word_sign(self, u: Symbol) -> Symbol:
-        return (u > 0) - (u < 0)
-
-    def word_shift(self, u: Symbol, _: Symbol, __: int, k: int) -> Symbol:
-        return self.shifted(u, k)
-
-    def shifted(self, u: Symbol, k: int) -> Symbol:
-        node = self.nodes[u.position]
-        if node.operation == "shift":
-            u, k = Symbol(self, node.operands[0]), k + node.details[0]
-        return u if self.uniform[u.position] or not k else self.plain("shift", (u,), k)
-
-    def keep(self, *values: Symbol) -> None:
-        """Face values are made together, and are best kept for what reads them apart."""
-        for value in values:
-            node = self.nodes[value.position]
-            self.worth_keeping.add(
-                node.operands[0] if node.operation == "shift" else value.position
-            )
-
-    def bounded(
-        self,
-        row: Symbol,
-        ghosts: Ghosts = Ghosts.AS_COMPUTED,
-        inflows: Sequence[Value] = (0, 0),
-        end_faces: Sequence[Symbol | None] = (None, None),
-    ) -> Symbol:
-        if ghosts is not Ghosts.STAGE and not any(self.fed + self.closed):
-            return row
-        replaced = tuple(face is not None for face in end_faces)
-        faces = [self.zero if face is None else face for face in end_faces]
-        outside = [lifted(self, value) * fed for value, fed in zip(inflows, self.fed, strict=True)]
-        node, wanted = self.nodes[row.position], tuple(v.position for v in (*faces, *outside))
-        is_stage = node.operation == "bounded" and node.details[0] is Ghosts.STAGE
-        if is_stage and ghosts is Ghosts.CELLS and node.operands[1:] == wanted:
-            return row
-        return self.plain("bounded", (row, *faces, *outside), ghosts, replaced)
-
-    def with_walls(self, flux: Symbol) -> Symbol:
-        node = self.nodes[flux.position]
-        from_numerical_flux = node.operation == "bounded" and node.details[0] is Ghosts.AS_COMPUTED
-        if not any(self.closed) or from_numerical_flux or flux.position == self.zero.position:
-            return flux
-        return self.bounded(flux, end_faces=[self.zero if wall else None for wall in self.closed])
-
-    def word_update(self, u: Symbol, source: Symbol, flux: Symbol) -> Symbol:
-        flux = self.with_walls(flux)
-        return u - self.plain("ratio") * (flux - self.shifted(flux, -1)) + self.plain("dt") * source
-
-    def word_limit_outflow(self, u: Symbol, source: Symbol, flux: Symbol, _: int) -> Symbol:
-        if not self.recipe.limits_outflow:
-            return flux
-        flux = self.with_walls(flux)
-        outflow = self.plain("ratio") * (maximum(flux, 0) - minimum(self.shifted(flux, -1), 0))
-        held = maximum(u + self.plain("dt") * source, 0) * (1 - 1e-14)
-        share = where(outflow > held, held / outflow, 1)
-        if not self.model.periodic:
-            share = where(formula(self, ("var", INSIDE), {}), share, 1)
-        return flux * where(flux > 0, share, self.shifted(share, 1))
+    def word_limit_outflow(self, u: Symbol, source: Symbol, *rest: Any) -> Symbol:
+        fluxes: list[Symbol] = list(rest[:-1])
+        axis: int = rest[-1]
+        if not any(self.recipe.limits_outflow):
+            return fluxes[axis]
+        return self.limited_outflow(self.recipe.limits_outflow, u, source, fluxes, axis)

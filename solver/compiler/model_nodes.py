@@ -1,7 +1,7 @@
 """A user's formula as nodes. Of its text only numbers reach the compiled code.
 
 Parts that do not change during a run are left to NumPy: `constant` nodes, and `field` nodes for
-those that depend on x.
+those that depend on the place.
 """
 
 import math
@@ -10,25 +10,39 @@ from typing import NamedTuple
 
 from ..formulas import trees
 from ..formulas.trees import Tree
+from ..problem.geometry import AXES
 from .graph import Graph
 from .symbol import Symbol, Value, apply, lifted, where
 
 ROUND_OFF = 1e-10  # a convolution that should be 0 can come out as −1e-17
 _LARGEST_UNROLLED_POWER = 64
-# Columns of numbers along x have a space in their names, which no constant has.
-INSIDE, BESIDE_WALL = "in the domain", "beside a wall"
+# Columns of numbers have a space in their names, which no constant has.
+INSIDE, BESIDE_WALL, FREE = "in the domain", "beside a wall", "outside the obstacle"
 
 
 class Place(NamedTuple):
-    offset: float = 0.0  # from each cell's centre, in cells
-    shared_face: bool = False  # on a ring the last face is the first, and takes its x
+    offsets: tuple[float, ...]  # from each cell's centre, in cells
+    shared_face: int | None = None  # on a ring along this axis the last face is the first
+
+
+def along(column: str, axis: int) -> str:
+    return f"{column} along {AXES[axis]}"
+
+
+def axes_of(tree: Tree, dimensions: int) -> tuple[int, ...]:
+    """Those along which a formula varies."""
+    names = trees.names(tree)
+    if any(" " in name and " along " not in name for name in names):
+        return tuple(range(dimensions))
+    last_words = {name.split()[-1] for name in names}
+    return tuple(axis for axis in range(dimensions) if AXES[axis] in last_words)
 
 
 def formula(
     graph: Graph,
     tree: Tree,
     given: Mapping[str, Value],
-    place: Place = Place(),  # noqa: B008 (it is immutable)
+    place: Place,
     slack: float = ROUND_OFF,
     functions: Mapping[str, Callable[[Symbol], Symbol]] | None = None,
 ) -> Symbol:
@@ -44,8 +58,10 @@ def formula(
             return lifted(graph, node[1])
         calls = functions and any(part[0] in functions for part in trees.subtrees(node))
         if not (used & given.keys() or calls):
-            if any(name == "x" or " " in name for name in used):
-                return apply(graph, "field", (), node, place)
+            if axes := axes_of(node, len(place.offsets)):
+                offsets = tuple(cells * (d in axes) + 0.0 for d, cells in enumerate(place.offsets))
+                shared = place.shared_face if place.shared_face in axes else None
+                return apply(graph, "field", (), node, Place(offsets, shared), axes)
             return apply(graph, "constant", (), node)
         if node[0] == "var":
             return lifted(graph, given[node[1]])

@@ -1,19 +1,22 @@
-"""For one mesh and kernel: the cells that each loop covers, and those that are only copied.
+"""For one mesh and its kernels: the cells that each loop covers, and those that are only copied.
 
 A value is defined on the whole line, but is worked out only where it is read. On a ring it is
 worked out once round. Past an open end it settles to a constant, which is repeated from there on.
+In 2D this holds along each axis, and a set of cells is a box.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..machine.records import DIRECT_LANES, LANES, whole_vectors
-from ..mesh.kernels import SumKind, Taps
+from ..mesh.kernels import Taps
+from .boundaries import Bounds, Ghosts, Patch, Side
 from .fusion import Cone, Level, Schedule
-from .lowering import Ghosts
+from .terms import Sum
 
 _FAR = 2**60
+_UNBOUNDED = Bounds(Ghosts.AS_COMPUTED, None, ())
 
 
 class Span(NamedTuple):
@@ -34,135 +37,201 @@ class Span(NamedTuple):
         return Span(self.start + by, self.stop + by)
 
 
+Box = tuple[Span, ...]
+
+
+def joined(first: Box, second: Box) -> Box:
+    return tuple(map(Span.joined, first, second))
+
+
 class Extension(NamedTuple):
-    """How a row is filled from the cells in `known` to those in `needed`."""
+    """How a row is filled along one axis, from the cells in `known` to those in `needed`."""
 
     known: Span
     needed: Span
-    sides: tuple[str, str]  # periodic, wall, inflow, or absorbing to repeat the last cell
+    sides: tuple[str, str]  # periodic, wall, or any other to repeat the last cell
     on_faces: bool
+
+
+# For convolutions of one source and the cells that are wanted of them: what they write, and read.
+Planner = Callable[[Sequence[int], Box], tuple[Box, Box]]
 
 
 class Reach:
     def __init__(
-        self, schedule: Schedule, sides: tuple[str, str], cells: int, taps: Mapping[SumKind, Taps]
+        self,
+        schedule: Schedule,
+        sides: Sequence[tuple[str, str]],
+        shape: Sequence[int],
+        taps: Mapping[Sum, Taps],
+        planned: Planner,
     ) -> None:
-        self.schedule, self.sides, self.taps = schedule, sides, taps
-        self.domain = Span(0, cells)
-        self.loops: dict[int, Span] = {}  # by level
-        self.sums: dict[int, tuple[Span, Span]] = {}  # by node: what it writes, and what it reads
-        self.extensions: dict[int, Extension] = {}  # by node
-        self.touched = Span(-LANES, cells + LANES)  # by any load or store, in any row
-        self._needed: dict[int, Span] = {}
-        self._unsettled: dict[int, Span] = {}  # outside it, a row repeats its nearest value
+        self.schedule, self.sides, self._taps, self._planned = schedule, sides, taps, planned
+        self.domain, self._axes = tuple(Span(0, cells) for cells in shape), range(len(shape))
+        self.loops: dict[int, Box] = {}  # by level
+        self.patches: dict[tuple[int, Patch], Box] = {}  # by node
+        self.extensions: dict[int, tuple[Extension, ...]] = {}  # by node, for each axis
+        self.touched = self.domain  # by any load or store, in any row
+        self._touch(self.domain)
+        self._needed: dict[int, Box] = {}
+        self._unsettled: dict[int, Box] = {}  # outside it, a row repeats its nearest value
         self._find_where_rows_settle()
         self._read(schedule.final, self.domain)
-        for side, cone in enumerate(schedule.ends):
-            self._read(cone, self._end_face(side))
+        for total, cone in schedule.sides.items():
+            assert total.side
+            self._read(cone, self.end_faces(total.side))
         for number, level in reversed(list(enumerate(schedule.levels))):
             self._plan(number, level)
 
-    def _end_face(self, side: int) -> Span:
-        return Span(-1, 0).moved(side * self.domain.stop)
+    def end_faces(self, side: Side, beside: Box | None = None) -> Box:
+        axis, end = side
+        return _with(beside or self.domain, axis, Span(-1, 0).moved(end * self.domain[axis].stop))
 
-    def _need(self, position: int, cells: Span) -> None:
-        self._needed[position] = self._needed.get(position, self.domain).joined(cells)
-        self.touched = self.touched.joined(Span(cells.start - LANES, cells.stop + 2 * DIRECT_LANES))
+    def _touch(self, cells: Box) -> None:
+        start, stop = cells[0]
+        self.touched = joined(
+            self.touched, _with(cells, 0, Span(start - LANES, stop + 2 * DIRECT_LANES))
+        )
 
-    def _read(self, cone: Cone, cells: Span) -> None:
+    def _need(self, position: int, cells: Box) -> None:
+        self._needed[position] = joined(self._needed.get(position, self.domain), cells)
+        self._touch(cells)
+
+    def _read(self, cone: Cone, cells: Box) -> None:
         for position, offset in cone.loaded:
-            self._need(position, cells.moved(offset))
+            self._need(position, tuple(map(Span.moved, cells, offset)))
 
-    def _ghosts(self, position: int) -> Ghosts:
+    def _bounds(self, position: int) -> Bounds:
         node = self.schedule.nodes[position]
-        return node.details[0] if node.operation == "bounded" else Ghosts.AS_COMPUTED
+        return node.details[0] if node.operation == "bounded" else _UNBOUNDED
 
-    def _rules(self, position: int) -> tuple[str | None, ...]:
+    def _rules(self, position: int, axis: int) -> tuple[str | None, ...]:
         """For each side, the boundary's rule that the row follows, if any."""
-        ghosts = self._ghosts(position)
-        own = {Ghosts.AS_COMPUTED: (), Ghosts.STAGE: self.sides}.get(ghosts, ("wall", "inflow"))
-        return tuple(side if side in own else None for side in self.sides)
+        sides = self.sides[axis]
+        own = {Ghosts.AS_COMPUTED: (), Ghosts.STAGE: sides}.get(
+            self._bounds(position).ghosts, ("wall", "inflow")
+        )
+        return tuple(side if side in own else None for side in sides)
 
-    def _own(self, position: int) -> Span:
-        return Span(-(self._ghosts(position) is Ghosts.FACES), self.domain.stop)
+    def _is_on_faces(self, position: int, axis: int) -> bool:
+        return self._bounds(position)[:2] == (Ghosts.FACES, axis)
+
+    def _own(self, position: int, axis: int) -> Span:
+        return Span(-self._is_on_faces(position, axis), self.domain[axis].stop)
+
+    def _varying(self, cones: Iterable[Cone]) -> Box:
+        """Outside it, what the cones load has settled."""
+        found = self.domain
+        for position, offset in (use for cone in cones for use in cone.loaded):
+            found = joined(
+                found, tuple(map(Span.moved, self._unsettled[position], (-k for k in offset)))
+            )
+        return found
 
     def _find_where_rows_settle(self) -> None:
-        nodes, cells = self.schedule.nodes, self.domain.stop
+        nodes = self.schedule.nodes
         for position in self.schedule.fields:
-            offset = nodes[position].details[1].offset
-            ends = Span(math.floor(-0.5 - offset), math.ceil(cells - 0.5 - offset) + 1)
-            self._unsettled[position] = ends.joined(Span(-1, cells + 1))
+            self._unsettled[position] = tuple(
+                Span(math.floor(-0.5 - at), math.ceil(cells - 0.5 - at) + 1).joined(
+                    Span(-1, cells + 1)
+                )
+                for at, (_, cells) in zip(
+                    nodes[position].details[1].offsets, self.domain, strict=True
+                )
+            )
         for level in self.schedule.levels:
-            computed = self.domain
-            for position, offset in level.cone.loaded:
-                computed = computed.joined(self._unsettled[position].moved(-offset))
             for position in level.kept:
-                span = computed
+                patches = self.schedule.patches(position)
+                box = self._varying([level.cone, *(cone for _, _, cone in patches)])
                 if nodes[position].operation == "convolve":
-                    taps, source = (
-                        self.taps[nodes[position].details[0]],
-                        nodes[position].operands[0],
-                    )
-                    start, stop = self._unsettled[source]
-                    span = self.domain.joined(Span(start + taps.first, stop + taps.last))
-                elif nodes[position].operation == "bounded" and any(nodes[position].details[1]):
-                    span = span.joined(Span(-2, cells + 1))
-                beyond = {"absorbing": 0, "inflow": 1, "wall": _FAR, "periodic": 0}
-                (left, right), own = self._rules(position), self._own(position)
-                self._unsettled[position] = Span(
-                    own.start - beyond[left] if left else span.start,
-                    own.stop + beyond[right] if right else span.stop,
+                    (source,), (details,) = nodes[position][1:]
+                    taps = self._taps[details]
+                    ends = zip(self._unsettled[source], taps.first, taps.last, strict=True)
+                    box = joined(self.domain, tuple(Span(a + k, b + l) for (a, b), k, l in ends))
+                for axis in {patch.sides[0][0] for patch, _, _ in patches if patch.on_end_faces}:
+                    box = _with(box, axis, box[axis].joined(Span(-2, self.domain[axis].stop + 1)))
+                self._unsettled[position] = tuple(
+                    self._by_rules(position, d, box[d]) for d in self._axes
                 )
 
-    def _wanted(self, position: int) -> Span:
-        """The cells of a row that must be worked out."""
-        if self.sides[0] == "periodic":
-            return self.domain
-        needed, own, (left, right) = (
-            self._needed[position],
-            self._own(position),
-            self._rules(position),
+    def _by_rules(self, position: int, axis: int, span: Span) -> Span:
+        beyond = {"absorbing": 0, "inflow": 1, "wall": _FAR, "periodic": 0}
+        (left, right), own = self._rules(position, axis), self._own(position, axis)
+        return Span(
+            own.start - beyond[left] if left else span.start,
+            own.stop + beyond[right] if right else span.stop,
         )
+
+    def _wanted(self, position: int) -> Box:
+        """The cells of a row that must be worked out."""
+        return tuple(self._wanted_along(position, axis) for axis in self._axes)
+
+    def _wanted_along(self, position: int, axis: int) -> Span:
+        if self.sides[axis][0] == "periodic":
+            return self.domain[axis]
+        needed, own = self._needed[position][axis], self._own(position, axis)
+        left, right = self._rules(position, axis)
         # What lies behind a wall is a mirror image, which may show what lies past the other end.
         if left == "wall":
             needed = needed.joined(Span(0, -needed.start))
         if right == "wall":
             needed = needed.joined(Span(2 * own.stop - needed.stop - 1, own.stop))
-        start, stop = needed.within(self._unsettled[position])
+        start, stop = needed.within(self._unsettled[position][axis])
         return Span(own.start if left else start, own.stop if right else stop)
 
     def _plan(self, number: int, level: Level) -> None:
-        nodes = self.schedule.nodes
-        for position in reversed(level.kept):
-            if nodes[position].operation == "convolve":
-                self._plan_sum(position)
+        for targets in reversed(level.sums):
+            wanted = self.domain
+            for target in targets:
+                wanted = joined(wanted, self._wanted(target))
+            writes, reads = self._planned(targets, wanted)
+            self._need(self.schedule.nodes[targets[0]].operands[0], reads)
+            self._touch(writes)
+            for target in targets:
+                self._extend(target, wanted)
         loop = self.domain
-        for position in (p for p in level.kept if p not in self.sums):
-            start, stop = wanted = self._wanted(position)
+        for position in (p for p in level.kept if self.schedule.nodes[p].operation != "convolve"):
+            wanted = made = self._wanted(position)
             self._extend(position, wanted)
-            for side, _, cone in self.schedule.end_faces(position):
-                self._read(cone, self._end_face(side))
-                start += side == 0 and start == -1  # that face is not the loop's to make
-            loop = loop.joined(Span(start, stop))
+            for patch, _, cone in self.schedule.patches(position):
+                cells = self.patches[position, patch] = self._patched(patch, wanted)
+                self._touch(cells)
+                self._read(cone, cells)
+                axis, end = patch.sides[0]
+                if patch.on_end_faces and not end and made[axis].start == -1:
+                    made = _with(made, axis, made[axis]._replace(start=0))  # not the loop's to make
+            loop = joined(loop, made)
         if level.made:
             self._read(level.cone, loop)
-            self.loops[number] = Span(-whole_vectors(-loop.start), loop.stop)
-            self.touched = self.touched.joined(Span(loop.start - LANES, loop.stop + LANES))
+            self._touch(loop)
+            self.loops[number] = _with(loop, 0, Span(-whole_vectors(-loop[0].start), loop[0].stop))
 
-    def _plan_sum(self, position: int) -> None:
-        (source,), (kind,) = self.schedule.nodes[position][1:]
-        wanted, taps = self._wanted(position), self.taps[kind]
-        writes = Span(wanted.start, wanted.stop + wanted.size % 2)  # running sums work in pairs
-        reads = Span(writes.start - taps.last, writes.stop - taps.first)
-        self.sums[position] = writes, reads
-        self._need(source, reads)
-        self._extend(position, wanted)
+    def _patched(self, patch: Patch, wanted: Box) -> Box:
+        if patch.on_end_faces:
+            return self.end_faces(patch.sides[0], wanted)
+        cells = wanted
+        for axis, end in patch.sides:
+            first = wanted[axis].stop if end else wanted[axis].start - 1
+            cells = _with(cells, axis, Span(first, first + 1))
+        return cells
 
-    def _extend(self, position: int, known: Span) -> None:
-        needed = self._needed[position]
-        if known.joined(needed) != known:
-            natural = "periodic" if self.sides[0] == "periodic" else "absorbing"
-            left, right = (rule or natural for rule in self._rules(position))
-            on_faces = self._ghosts(position) is Ghosts.FACES
-            self.extensions[position] = Extension(known, needed, (left, right), on_faces)
-        self.touched = self.touched.joined(Span(known.start - LANES, known.stop + 2 * DIRECT_LANES))
+    def _extend(self, position: int, wanted: Box) -> None:
+        found = []
+        for axis, ((start, stop), needed) in enumerate(
+            zip(wanted, self._needed[position], strict=True)
+        ):
+            natural = "periodic" if self.sides[axis][0] == "periodic" else "absorbing"
+            left, right = (rule or natural for rule in self._rules(position, axis))
+            known = Span(start - (left == "inflow"), stop + (right == "inflow"))
+            found.append(
+                Extension(
+                    known, known.joined(needed), (left, right), self._is_on_faces(position, axis)
+                )
+            )
+        self._touch(tuple(extension.needed for extension in found))
+        if any(extension.known != extension.needed for extension in found):
+            self.extensions[position] = tuple(found)
+
+
+def _with(box: Box, axis: int, span: Span) -> Box:
+    return (*box[:axis], span, *box[axis + 1 :])

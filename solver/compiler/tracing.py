@@ -33,19 +33,19 @@ class SchemeFunction(Traceable):
     def __call__(self, rho: Any, step: Any) -> Symbol:
         return self._function(rho, step)
 
-    def traced(self) -> Scheme:
+    def traced(self, dimensions: int = 1) -> Scheme:
         """Taken anew for each solve or sweep, so a changed global never meets an old graph."""
         graph = _BoundedGraph()
         try:
             declared = self._declarations()
-            result = self._function(apply(graph, "rho"), Step(graph, dimensions=1))
+            result = self._function(apply(graph, "rho"), Step(graph, dimensions))
             nodes = _pruned(graph, result)
         except Exception as error:
             place = place_of(error) or self._place()
             raise InputError(
                 Fault("", f"{place}, in {self.__name__}: {_explained(error)}")
             ) from None
-        return Scheme(self.__name__, *declared, nodes)
+        return Scheme(self.__name__, *declared, nodes, dimensions)
 
     def _declarations(self) -> tuple[int, float, str]:
         order, courant, flux = self._declared
@@ -116,6 +116,8 @@ def _explained(error: Exception) -> str:
         return f"{whose} has no word '{error.name}'; {remedy}"
     if isinstance(error, AttributeError) and isinstance(owner, Symbol):
         return f"a symbol is no array, and has no .{error.name}; use arithmetic and np.where on it"
+    if isinstance(error, ValueError) and "values to unpack" in str(error):
+        return f"{error}; if that is step.axes, which has an axis for each dimension, loop over it"
     if isinstance(error, NameError):
         return f"{error}; define or import it, or use NumPy's, such as np.minimum"
     if isinstance(error, TypeError) and place_of(error) is None:

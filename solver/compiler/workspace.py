@@ -1,54 +1,72 @@
-"""The memory of a run, wired to its compiled time loop."""
+"""The memory of a run, with its compiled time loop and measures."""
 
 import ctypes
+import math
 import time
-from collections.abc import Hashable
-from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ..convolution import paths
-from ..formulas import trees
+from ..convolution.paths import Path
+from ..convolution.plane import PlaneSum
 from ..formulas.trees import Array
-from ..machine.cache import compiled_code, compiled_pass
-from ..machine.records import LANES, WORD, Convolution, Memory, Run, aligned_zeros, whole_vectors
-from ..mesh import kernels
-from ..mesh.sources import CellSource
-from ..mesh.states import Range
+from ..machine.records import NOWHERE, History
+from ..machine.team import c_function
+from ..mesh.kernels import Taps
+from ..mesh.ranges import Range, Ranges
+from ..mesh.sources import CellSources
 from ..problem.readers import Constants
-from .emission import GHOSTS, START, STOP, SUM, Program, emit
-from .fusion import Schedule
-from .ghosts import ghost_table
-from .lowering import Recipe, lower
-from .model_nodes import BESIDE_WALL, INSIDE, Place
-from .reach import Reach, Span
-from .traits import traits_of
+from .layout import Discretisation, Layout, Rows
+from .lowering import CHECK, GAINED, HIGHEST, LOWEST, TOTALS, Recipe
+from .measuring import MeasureRecipe
+from .programs import measuring_pass, schedule_for, time_loop
+from .sums import LineTables, SumWeights
+from .terms import Sum
+from .wiring import Shared, WiredPass, address_of
 
-_LOOP = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # releases the GIL
-_PAGE = 4096 // WORD
+_KEPT_KERNELS = 4  # whose tables a workspace holds, for cases that take turns
 
 
-class Discretisation(NamedTuple):
-    """What the memory depends on, beside the recipe."""
+class Blueprint:
+    """All that a workspace is made from.
 
-    domain: tuple[float, float]
-    cells: int
-    constants: Constants  # of the model
-    source: CellSource
-    kernel: kernels.Kernel | None
-    kernel_weights: str
-    convolution: str
+    Two are equal if one workspace serves both. On a line their weights may then differ, if they
+    reach equally far: a sweep over supports builds few workspaces.
+    """
 
-    @property
-    def dx(self) -> float:
-        return (self.domain[1] - self.domain[0]) / self.cells
+    def __init__(
+        self,
+        on: Discretisation,
+        weights: SumWeights,
+        recipe: Recipe,
+        sources: CellSources,
+        measures: tuple[MeasureRecipe, CellSources] | None,
+    ) -> None:
+        self.on, self.weights, self.sources, self.measures = on, weights, sources, measures
+        self.schedules = list(map(schedule_for, (recipe, *(measures or ())[:1])))
+        self.line_taps: dict[Sum, Taps] = {}
+        self._key: tuple[object, ...] = on, sources, measures, *self.schedules
+        if len(on.mesh.shape) > 1:
+            self._key += weights.key
+        else:
+            self.line_taps = self.taps()
+            self._key += tuple((one.first, one.values.size) for one in self.line_taps.values())
+        self._hash = hash(self._key)
 
-    def taps(self, kind: kernels.SumKind, periodic: bool) -> kernels.Taps:
-        assert self.kernel
-        taps = kernels.weights(self.kernel, self.dx, self.kernel_weights, kind).taps
-        # Running sums need the kernel's pieces whole.
-        return taps.on_ring(self.cells, fold=self.convolution != "running") if periodic else taps
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Blueprint) and self._key == other._key
+
+    def taps(self) -> dict[Sum, Taps]:
+        sums = dict.fromkeys(one for schedule in self.schedules for one in schedule.sums)
+        return {one: self.weights.taps(one) for one in sums}
+
+    def layouts(self) -> list[Layout]:
+        taps = self.taps()
+        return [Layout(schedule, self.on, taps, self.weights.path) for schedule in self.schedules]
 
 
 class Numbers(NamedTuple):
@@ -58,138 +76,170 @@ class Numbers(NamedTuple):
     theta: float
     alpha: float
     cap: float
-    scale: float
+    scales: tuple[float, ...]
     constants: Constants
 
 
-@lru_cache(maxsize=256)
-def program_for(recipe: Recipe) -> Program:
-    return emit(Schedule(lower(recipe)))
+class Progress(NamedTuple):
+    """With rho, all that a run carries from one step to the next."""
+
+    step: int
+    totals: list[float]
+    histories: list[list[float]]
 
 
 class Workspace:
-    """It serves every case with the same arguments, one at a time."""
+    """It serves every case with an equal blueprint, one at a time."""
 
-    def __init__(self, recipe: Recipe, mesh: Discretisation) -> None:
-        program, model = program_for(recipe), recipe.model
-        schedule, self._mesh, self._memory = program.schedule, mesh, Memory()
-        kinds = traits_of(recipe.scheme).sums if model.uses_convolution else ()
-        taps = {kind: mesh.taps(kind, model.periodic) for kind in kinds}
-        reach = Reach(schedule, model.sides, mesh.cells, taps)
-        self.step_nanoseconds = 50 + mesh.cells * traits_of(recipe.scheme).local_nanoseconds
-
-        margin = whole_vectors(-reach.touched.start)
-        width = margin + whole_vectors(reach.touched.stop)
-        if width > _PAGE:
-            # Rows a whole number of pages apart would evict each other from the cache.
-            width += (9 * LANES - width) % _PAGE
-        rows = aligned_zeros(schedule.rows * width).reshape(-1, width)
-        self.rho = rows[0, margin : margin + mesh.cells]
-        self._scratch = rows[0], rows[1 + len(schedule.fields) :]
-        for position in schedule.fields:
-            tree, place = schedule.nodes[position].details
-            cells = Span(-margin, width - margin)
-            rows[schedule.row_of[position]] = _field(tree, place, cells, mesh, model.sides)
-
-        entries = self._entries(schedule, reach)
-        self._constant_trees = program.constants
-        self._given: Constants | None = None
-        self._constants = np.zeros(len(program.constants))
-        self._run = Run(
-            cells=mesh.cells,
-            dx=mesh.dx,
-            rho=self._memory.address(rows) + WORD * margin,
-            row_bytes=WORD * width,
-            table=self._memory.address(
-                np.array([entries.get(e, 0) for e in program.entries], np.int64)
-            ),
-            constants=self._memory.address(self._constants),
-            extend=compiled_pass("compiler.ghost_pass", "extend"),
+    def __init__(self, blueprint: Blueprint) -> None:
+        layouts, shape = blueprint.layouts(), blueprint.on.mesh.shape
+        rows, unknowns = Rows.of(layouts), blueprint.schedules[0].lowered.unknowns
+        self._shared = shared = Shared(rows, unknowns, blueprint.on.threads)
+        domain = (
+            slice(-span.start, cells - span.start)
+            for span, cells in zip(rows.cells, shape, strict=True)
         )
-        self._loop = _LOOP(compiled_code(program.code))
-        self.nbytes = self._memory.nbytes
+        self.rho = np.moveaxis(shared.values[:unknowns].T, -1, 0)[:, *domain]
+        self._steps = WiredPass(
+            time_loop(layouts[0].schedule), layouts[0], blueprint.sources, shared
+        )
+        self._allowed = (ctypes.c_double * (2 * unknowns + 1))()
+        self._least_spacing = min(blueprint.on.mesh.spacings)
+        self._steps.run.allowed = address_of(self._allowed)
+        self._slots = range(0, len(TOTALS) * unknowns, len(TOTALS))
+        self.histories = (
+            History * (len(blueprint.measures[0].measures) if blueprint.measures else 0)
+        )()
+        self._measures: WiredPass | None = None
+        if blueprint.measures:
+            program = measuring_pass(layouts[1].schedule)
+            self._measures = WiredPass(
+                program, layouts[1], blueprint.measures[1].beside(blueprint.sources), shared
+            )
+            self._measures.run.histories = address_of(self.histories)
+            self._measures.run.clock = c_function("timespec_get")
+            self._steps.run.measure_run = address_of(self._measures.run)
+        self._layouts, self._weights = layouts, blueprint.weights
+        self._line_tables: dict[object, list[LineTables]] = {}
+        self._load(blueprint)
+        tables = (one.memory for one in self._line_tables[blueprint.weights.key])
+        self.nbytes = shared.memory.nbytes + _KEPT_KERNELS * sum(memory.nbytes for memory in tables)
 
-    def _entries(self, schedule: Schedule, reach: Reach) -> dict[Hashable, int]:
-        entries: dict[Hashable, int] = {}
-        for level, (start, stop) in reach.loops.items():
-            entries |= {(START, level): start, (STOP, level): stop}
-        for position, extension in reach.extensions.items():
-            entries[GHOSTS, position] = self._memory.address(ghost_table(extension))
-        # Equal tables are shared, to leave more of the processor's cache to the rows.
-        tables: dict[object, Convolution] = {}
-        for position, (writes, reads) in reach.sums.items():
-            weights = reach.taps[schedule.nodes[position].details[0]].values[::-1]
-            path = paths.choose_path(weights, writes.size, self._mesh.convolution)
-            self.step_nanoseconds += path.nanoseconds
-            key = path.name, path.rows, weights.tobytes()
-            if key not in tables:
-                tables[key] = paths.tables(path, weights, self._memory)
-            own = tables[key].copy()
-            own.count, own.source, own.target = writes.size, WORD * reads.start, WORD * writes.start
-            entries[SUM, position] = self._memory.records(own)
-        return entries
+    def take_weights(self, blueprint: Blueprint) -> None:
+        if blueprint.weights is not self._weights:
+            self._load(blueprint)
 
-    def start(self, initial: Array, extremes: Range, numbers: Numbers) -> None:
-        run = self._run
-        for rows in self._scratch:
-            rows.fill(0.0)
+    def _load(self, blueprint: Blueprint) -> None:
+        self._weights = weights = blueprint.weights
+        if (tables := self._line_tables.pop(weights.key, None)) is None:
+            taps = blueprint.line_taps
+            tables = [LineTables(layout.line_sums, taps, weights.path) for layout in self._layouts]
+        self._line_tables = dict(
+            [*self._line_tables.items(), (weights.key, tables)][-_KEPT_KERNELS:]
+        )
+        self.step_nanoseconds = 0.0
+        for layout, wired, own in zip(
+            self._layouts, (self._steps, self._measures), tables, strict=False
+        ):
+            assert wired
+            wired.set_sums(own)
+            chosen: list[Path | PlaneSum] = [*own.paths.values(), *layout.plane_sums.values()]
+            self.step_nanoseconds += layout.loop_nanoseconds + sum(
+                one.nanoseconds for one in chosen
+            )
+            if wired is self._steps:
+                self.paths = {one.name for one in chosen}
+
+    def start(self, initial: Array, extremes: Ranges, numbers: Numbers) -> None:
+        self._shared.values.fill(0.0)
         self.rho[:] = initial
-        run.step, run.gained = 0, 0.0
-        run.dt, run.theta, run.alpha, run.cap, run.scale, constants = numbers
-        run.full_dt, run.ratio = run.dt, run.dt / run.dx
-        run.lowest, run.highest = extremes
-        if constants != self._given:
-            self._constants[:] = [
-                trees.evaluate(tree, dict(constants)) for tree in self._constant_trees
-            ]
-            self._given = constants
+        run = self._steps.run
+        run.dt, run.theta, run.alpha, run.cap, scales, constants = numbers
+        self._shared.scales[:] = list(scales)
+        run.full_dt, run.ratio_x, run.ratio_y = run.dt, run.dt / run.dx, run.dt / run.dy
+        run.step, run.measure = 0, NOWHERE
+        for slot, (low, high) in zip(self._slots, extremes, strict=True):
+            self._steps.totals[slot : slot + len(TOTALS)] = [low, high, 0.0, 0.0]
+        self._steps.totals[self._slots.stop] = extremes.fastest / self._least_spacing * (1 - 1e-15)
+        self._steps.set_constants(constants)
+        if self._measures:
+            self._measures.run.dt = self._measures.run.full_dt = run.dt
+            self._measures.set_constants(constants)
+
+    def measure(self) -> None:
+        """Add the present state to the histories."""
+        assert self._measures
+        self._measures.call(self.step)
+
+    def measure_every_step(self) -> None:
+        assert self._measures
+        self._steps.run.measure = self._measures.code
 
     @property
     def step(self) -> int:
-        return self._run.step
+        return self._steps.run.step
 
     @property
-    def seen(self) -> Range:
-        """The range over all steps so far. Its top is NaN if any value is."""
-        return Range(self._run.lowest, self._run.highest)
+    def seen(self) -> Ranges:
+        """Over all steps so far. A top is NaN if any value is."""
+        totals, found = self._steps.totals, []
+        for at in self._slots:
+            is_finite = math.isfinite(totals[at + CHECK])
+            found.append(
+                Range(totals[at + LOWEST], totals[at + HIGHEST] if is_finite else math.nan)
+            )
+        return Ranges(found).with_fastest(totals[self._slots.stop] * self._least_spacing)
 
     @property
-    def gained(self) -> float:
-        """What boundaries and sources have added to the sum of the cell values."""
-        return self._run.gained
+    def gained(self) -> list[float]:
+        """What boundaries and sources have added to the sum of each unknown's cell values."""
+        return [self._steps.totals[at + GAINED] for at in self._slots]
 
-    def advance(self, last_step: int, allowed: Range) -> float:
-        """Run on to `last_step`, or until the allowed range is left. Returns the CPU time."""
-        self._run.stop_below, self._run.stop_above = allowed
-        address, started = ctypes.addressof(self._run), time.thread_time()
-        self._loop(address, last_step, 0)
-        return time.thread_time() - started
+    @property
+    def progress(self) -> Progress:
+        histories = [
+            [getattr(one, name) for name in History.__annotations__] for one in self.histories
+        ]
+        return Progress(self.step, self._steps.totals[:], histories)
+
+    def restore(self, rho: Array, progress: Progress) -> None:
+        self.rho[:], self._steps.run.step, self._steps.totals[:] = (
+            rho,
+            progress.step,
+            list(progress.totals),
+        )
+        self.histories[:] = [History(*numbers) for numbers in progress.histories]
+
+    def advance(self, last_step: int, allowed: Ranges) -> float:
+        """Run on to `last_step`, or until the allowed range is left. Returns their CPU time."""
+        self._allowed[:] = [*chain(*allowed), allowed.fastest / self._least_spacing]
+        if not (self._measures and self._steps.run.measure):
+            return self._steps.call(last_step)
+        self._measures.run.nanoseconds_spent, started = 0, time.perf_counter_ns()
+        cpu_time = self._steps.call(last_step)
+        share = self._measures.run.nanoseconds_spent / max(time.perf_counter_ns() - started, 1)
+        return cpu_time * min(max(1 - share, 0.01), 1.0)
+
+    def repeated(self, steps: int, runs: int) -> float:
+        """The CPU time of so many runs from this state, less that of as many with no step."""
+        self._allowed[:] = [*[-math.inf, math.inf] * len(self._slots), math.inf]
+        run, function, first, times = self._steps.run, self._steps.function, self.rho.copy(), []
+        for last_step in (0, steps):
+            address, started = ctypes.addressof(run), time.thread_time()
+            for _ in range(runs):
+                self.rho[:], run.step = first, 0
+                function(address, last_step, 0)
+            times.append(time.thread_time() - started)
+        return max(times[1] - times[0], times[1] / 100)
 
     def side_step(self, share: float) -> Array:
         """The solution a `share` of a step ahead, with the full step's α/λ. The run stays put."""
-        kept, rho = self._run.copy(), self.rho.copy()
-        self._run.dt *= share
-        self._run.ratio *= share
-        self._run.alpha *= share
+        run, rho, progress = self._steps.run, self.rho.copy(), self.progress
+        self._steps.run = side = run.copy()
+        side.measure = NOWHERE
+        for name in ("dt", "ratio_x", "ratio_y", "alpha"):
+            setattr(side, name, getattr(run, name) * share)
         self.advance(self.step + 1, self.seen)
-        ahead = self.rho.copy()
-        self._run, self.rho[:] = kept, rho
+        ahead, self._steps.run = self.rho.copy(), run
+        self.restore(rho, progress)
         return ahead
-
-
-def _field(
-    tree: trees.Tree, place: Place, row: Span, mesh: Discretisation, sides: tuple[str, str]
-) -> Array:
-    """A formula of x along a row. Beyond the domain x stays on its ends, or goes round."""
-    on_ring, known, count = sides[0] == "periodic", dict(mesh.constants), mesh.cells
-    cells = np.arange(count) if on_ring else np.arange(*row)
-    positions = cells + (0.5 + place.offset)
-    if on_ring:
-        beyond = (positions < 0) | (positions > count) | (place.shared_face & (positions == count))
-        positions = np.where(beyond, positions % count, positions)
-    x = np.clip(mesh.domain[0] + positions * mesh.dx, *mesh.domain)
-    walled = [cell for cell, side in zip((0, count - 1), sides, strict=True) if side == "wall"]
-    marks = {INSIDE: (cells >= 0) & (cells < count), BESIDE_WALL: np.isin(cells, walled)}
-    columns = mesh.source.columns_at(x, int(cells[0]), known)
-    values = np.broadcast_to(trees.evaluate(tree, known | marks | columns), x.shape)
-    return values[np.arange(*row) % count] if on_ring else values

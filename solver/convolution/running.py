@@ -10,119 +10,173 @@ power of the distance covered, so the sums start again from dot products every f
 """
 
 import ctypes
+import math
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
 
-from ..machine.records import LANES, RUNNING_LANES, WORD, Address, Piece
-from ..machine.simd import (
-    Pass,
-    Vec,
-    as_convolution,
-    as_piece,
-    evens,
-    first_lanes,
-    four_behind,
-    get,
-    get_integer,
-    inline,
-    load,
-    odds,
-    one_behind,
-    splat,
-    store,
-    total,
-    two_behind,
-    where,
-    zip_high,
-    zip_low,
-)
+import numpy as np
 
-_PIECE_BYTES = ctypes.sizeof(Piece)
+from ..formulas.trees import Array
+from ..machine import records
+from ..machine.cache import compiled
+from ..machine.ir import Code
+from ..machine.processor import register_lanes
+from ..machine.records import RUNNING_LANES, WORD, Convolution, Memory, whole_vectors
+from ..machine.values import Value, filled, first_lanes, fold, least, loop, new_pass, picked
+from .costs import costs
+from .pieces import Piece, lone_taps
 
-Ends = tuple[Vec, Vec, Vec, Vec]  # the even and odd cells that enter, then those that leave
-Sums = tuple[Vec, Vec, Vec, Vec]  # a level's y, and the sums of 1, 2 and 4 rises that led to it
+_PIECE_BYTES = ctypes.sizeof(records.Piece)
 
 
-@inline
-def _started(parts: Vec) -> Sums:
-    return splat(total(parts)), splat(0.0), splat(0.0), splat(0.0)
+def _restart_interval(taps: int) -> int:
+    return RUNNING_LANES * max(taps // 4, 4)
 
 
-@inline
-def _advanced(sums: Sums, rise: Vec, scale: float) -> Sums:
-    """Each y is the one a vector back, plus the 8 rises since."""
-    two = rise + one_behind(sums[1], rise)
-    four = two + two_behind(sums[2], two)
-    return sums[0] + scale * (four + four_behind(sums[3], four)), rise, two, four
+def nanoseconds(pieces: Sequence[Piece], lone: int, count: int) -> float:
+    cost, degree = costs(), max(piece.degree for piece in pieces)
+    total = count * cost.lone_tap * lone
+    for piece in pieces:
+        taps = piece.last - piece.first + 2
+        restart = cost.restart_level * degree + cost.restart_tap * taps
+        total += cost.running_piece + count * cost.running_cell[degree]
+        total += math.ceil(count / _restart_interval(taps)) * restart
+    return total
 
 
-@inline
-def _plus_ends(y: Vec, ends: Ends, factors: Address, row: int) -> Vec:
-    """`y` is the last to be known, so it is added last."""
-    terms = get(factors, 4 * row) * ends[0] + get(factors, 4 * row + 1) * ends[1]
-    return y + (terms + get(factors, 4 * row + 2) * ends[2] + get(factors, 4 * row + 3) * ends[3])
+def tables(weights: Array, pieces: Sequence[Piece], memory: Memory) -> Convolution:
+    lone, degree = lone_taps(weights, pieces), max(piece.degree for piece in pieces)
+    return Convolution(
+        weights=memory.vectors(weights),
+        function=compiled(_convolve, degree, register_lanes()),
+        taps=weights.size,
+        pieces=memory.records(*(_piece_record(piece, weights, memory) for piece in pieces)),
+        piece_count=len(pieces),
+        lone_taps=memory.address(lone),
+        lone_count=lone.size,
+    )
 
 
-def convolve(degree: int) -> Pass:
-    @inline
-    def start_sums(levels: Address, taps: int, source: Address) -> tuple[Sums, Sums, Sums]:
-        """`levels` holds a vector of each level in turn."""
-        y0 = y1 = y2 = splat(0.0)
-        for t in range(0, taps, LANES):
-            u = where(first_lanes(taps - t), load(source, t), 0.0)
-            y0 += u * load(levels, 3 * t)
-            if degree >= 1:
-                y1 += u * load(levels, 3 * t + LANES)
-            if degree >= 2:
-                y2 += u * load(levels, 3 * t + 2 * LANES)
-        return _started(y0), _started(y1), _started(y2)
+def _piece_record(piece: Piece, weights: Array, memory: Memory) -> records.Piece:
+    """The sums run over the piece and the tap after it."""
+    taps = piece.last - piece.first + 2
+    c0, c1, c2 = (*piece.coefficients, 0.0, 0.0)[:3]
+    t = np.arange(whole_vectors(taps + 2), dtype=float)
+    p = c0 + t * (c1 + t * c2)
+    levels = np.array([p, -2 * c1 - 4 * c2 * (t + 1), np.full_like(t, 8 * c2)])
+    before, after = weights[piece.first - 1], weights[piece.last + 1] - p[taps - 1]
+    factors = np.concatenate([levels[:, taps : taps + 2], -levels[:, :2]], axis=1)
+    return records.Piece(
+        first=piece.first - 1,
+        last=piece.last + 1,
+        levels=memory.vectors(levels.reshape(3, -1, register_lanes()).swapaxes(0, 1)),
+        factors=memory.vectors(np.append(factors, [after, -p[taps], before, p[0]])),
+        restart_every=_restart_interval(taps),
+        before=before,
+        after=after,
+    )
 
-    @inline
-    def step_level(level: int, sums: Sums, difference: Vec, ends: Ends, factors: Address) -> Sums:
-        if level == degree:  # its p is a constant
-            return _advanced(
-                sums, (ends[0] + ends[1]) - (ends[2] + ends[3]), get(factors, 4 * level)
-            )
-        if level < degree:
-            return _advanced(sums, _plus_ends(difference, ends, factors, level), 1.0)
-        return sums
 
-    @inline
-    def add_piece(
-        address: Address, count: int, source: Address, target: Address, adding: bool
-    ) -> None:
-        piece = as_piece(address)
-        factors, before, after = piece.factors, piece.before, piece.after
-        entering, leaving = source + WORD * piece.last, source + WORD * piece.first
-        start = 0
-        while start < count:
-            y0, y1, y2 = start_sums(piece.levels, piece.last - piece.first, leaving + WORD * start)
-            for i in range(start, min(start + piece.restart_every, count), RUNNING_LANES):
-                p, q = load(entering, i), load(entering, i + LANES)
-                r, s = load(leaving, i), load(leaving, i + LANES)
-                ends = evens(p, q), odds(p, q), evens(r, s), odds(r, s)
-                y2 = step_level(2, y2, splat(0.0), ends, factors)
-                y1 = step_level(1, y1, y2[0], ends, factors)
-                y0 = step_level(0, y0, y1[0], ends, factors)
-                even, odd = y0[0], y0[0] + after * ends[1] + before * ends[3]
-                if degree >= 1:
-                    even -= 0.5 * y1[0]
-                if degree >= 2:
-                    even -= 0.125 * y2[0]
-                even = _plus_ends(even, ends, factors, 3)
-                low, high = zip_low(even, odd), zip_high(even, odd)
-                if adding:
-                    low, high = low + load(target, i), high + load(target, i + LANES)
-                store(target, i, low)
-                store(target, i + LANES, high)
-            start += piece.restart_every
+def _across(vector: Value) -> Value:
+    """The sum of the lanes, in each."""
+    for power in range(vector.lanes.bit_length() - 1):
+        vector += picked(vector, vector, [lane ^ 1 << power for lane in range(vector.lanes)])
+    return vector
 
-    def run_pass(address: Address, source: Address, target: Address) -> None:
-        plan = as_convolution(address)
-        for piece in range(plan.piece_count):
-            add_piece(plan.pieces + piece * _PIECE_BYTES, plan.count, source, target, piece > 0)
-        for lone in range(plan.lone_count):
-            tap = get_integer(plan.lone_taps, lone)
-            weight = get(plan.weights, tap)
-            for i in range(0, plan.count, LANES):
-                store(target, i, load(target, i) + weight * load(source, i + tap))
 
-    return run_pass
+def _first_sums(levels: Value, taps: Value, source: Value, degree: int, lanes: int) -> list[Value]:
+    """`levels` holds a vector of each level in turn."""
+
+    def add_taps(t: Value, sums: list[Value], masked: bool = False) -> list[Value]:
+        cells = (source + WORD * t).load(lanes)
+        cells = first_lanes(cells, taps - t) if masked else cells
+        return [
+            y + cells * (levels + 3 * WORD * t).load(lanes, lanes * n) for n, y in enumerate(sums)
+        ]
+
+    whole = taps & -lanes
+    sums = fold(0, whole, lanes, add_taps, [filled(taps.code, 0, lanes)] * (degree + 1))
+    return [_across(y) for y in add_taps(whole, sums, masked=True)]
+
+
+def _advanced(state: Sequence[Value], rise: Value, scale: Value | None) -> list[Value]:
+    """Each y is the one a vector back, plus the rises since.
+
+    `state` is the last y, and the sums of 1, 2, ... rises that led to it.
+    """
+    lanes, rises = rise.lanes, []
+    for power, earlier in enumerate(state[1:]):
+        rises.append(rise)
+        rise += picked(earlier, rise, range(lanes - (1 << power), 2 * lanes - (1 << power)))
+    return [state[0] + (rise if scale is None else scale * rise), *rises]
+
+
+def _add_piece(
+    address: Value,
+    count: Value,
+    source: Value,
+    target: Value,
+    degree: int,
+    lanes: int,
+    adding: bool,
+) -> None:
+    piece, depth = address.view(records.Piece), lanes.bit_length()
+    before, after = (
+        address.spread(lanes, records.Piece.offset_of(name) // WORD) for name in ("before", "after")
+    )
+    factors = [piece.factors.spread(lanes, index) for index in range(16)]
+    entering, leaving = source + WORD * piece.last, source + WORD * piece.first
+    zipped = [lane // 2 + lane % 2 * lanes for lane in range(2 * lanes)]
+
+    def step(i: Value, carried: list[Value]) -> list[Value]:
+        # The even and odd cells that enter, then those that leave.
+        pairs = [[(row + i).load(lanes, n) for n in (0, lanes)] for row in (entering, leaving)]
+        ends = [picked(p, q, range(odd, 2 * lanes, 2)) for p, q in pairs for odd in (0, 1)]
+
+        def from_ends(row: int) -> Value:
+            return reduce(add, map(Value.__mul__, factors[4 * row :], ends))
+
+        states = [carried[depth * level :][:depth] for level in range(degree + 1)]
+        rise = (ends[0] + ends[1]) - (ends[2] + ends[3])  # of the level whose p is a constant
+        states[degree] = _advanced(states[degree], rise, factors[4 * degree])
+        for level in reversed(range(degree)):
+            states[level] = _advanced(states[level], from_ends(level) + states[level + 1][0], None)
+        even, odd = from_ends(3), states[0][0] + after * ends[1] + before * ends[3]
+        for state, share in zip(states[:0:-1], (0.125, 0.5)[2 - degree :], strict=True):
+            even -= share * state[0]
+        even += states[0][0]
+        for first in (0, lanes):
+            cells = picked(even, odd, zipped[first : first + lanes])
+            (target + i).store(cells + (target + i).load(lanes, first) if adding else cells, first)
+        return [value for state in states for value in state]
+
+    @loop(0, count, piece.restart_every)
+    def _(start: Value) -> None:
+        taps, zeros = piece.last - piece.first, [filled(count.code, 0, lanes)] * (depth - 1)
+        sums = _first_sums(piece.levels, taps, leaving + WORD * start, degree, lanes)
+        stop = least(start + piece.restart_every, count)
+        first = [value for y in sums for value in (y, *zeros)]
+        fold(WORD * start, WORD * stop, 2 * WORD * lanes, step, first)
+
+
+def _convolve(degree: int, lanes: int) -> Code:
+    code, address, source, target = new_pass()
+    plan = address.view(Convolution)
+    count, pieces = plan.count, plan.pieces
+    _add_piece(pieces, count, source, target, degree, lanes, adding=False)
+
+    @loop(1, plan.piece_count)
+    def add_others(n: Value) -> None:
+        _add_piece(pieces + n * _PIECE_BYTES, count, source, target, degree, lanes, adding=True)
+
+    @loop(0, plan.lone_count)
+    def add_lone_tap(n: Value) -> None:
+        tap = WORD * (plan.lone_taps + WORD * n).integer()
+        weight, cells = (plan.weights + tap).spread(lanes), source + tap
+
+        @loop(0, WORD * count, WORD * lanes)
+        def _(i: Value) -> None:
+            (target + i).store((target + i).load(lanes) + weight * (cells + i).load(lanes))
+
+    return code

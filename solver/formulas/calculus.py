@@ -94,3 +94,15 @@ def degree(tree: Tree, name: str) -> float:
         case ("where", *_) if degrees[0] == 0:
             return max(degrees)
     return math.inf
+
+
+def has_factor(tree: Tree, name: str) -> bool:
+    """If so, it is 0 or undefined wherever `name` is 0."""
+    match tree:
+        case ("mul", *factors):
+            return any(has_factor(factor, name) for factor in factors)
+        case ("add" | "sub" | "neg", *summands):
+            return all(has_factor(summand, name) for summand in summands)
+        case ("div", numerator, _):
+            return has_factor(numerator, name)
+    return tree == ("var", name)

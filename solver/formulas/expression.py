@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
@@ -10,6 +11,7 @@ from .. import limits
 from ..errors import InputError, shown, suggest
 from ..text import plain
 from . import trees
+from .misspellings import mended
 from .trees import ONE, ZERO, Tree
 
 _NUMBERS = {"pi": math.pi, "inf": math.inf, "e": math.e}
@@ -32,8 +34,36 @@ _ARGUMENTS = dict.fromkeys(trees.UNARY, 1) | {
     **{"min": 2, "max": 2, "pow": 2, "mod": 2},
     **{"where": 3, "box": 3, "clip": 3},
 }
-FUNCTIONS = frozenset(_ARGUMENTS) | frozenset(_SYNONYMS)
-RESERVED = FUNCTIONS | frozenset(_NUMBERS) | _MODULES
+# This never grows, since users' constants may have any other name.
+RESERVED = frozenset({*_ARGUMENTS, *_SYNONYMS, *_NUMBERS, *_MODULES})
+# Functions of u, or of u and v, by name and number of arguments.
+_EXPANSIONS = {
+    ("sec", 1): "1/cos(u)",
+    ("csc", 1): "1/sin(u)",
+    ("cot", 1): "1/tan(u)",
+    ("sech", 1): "1/cosh(u)",
+    ("csch", 1): "1/sinh(u)",
+    ("coth", 1): "1/tanh(u)",
+    ("sinc", 1): "where(u == 0, 1, sin(pi*u)/(pi*u))",
+    ("erfc", 1): "1 - erf(u)",
+    ("exp2", 1): "2**u",
+    ("square", 1): "u**2",
+    ("sgn", 1): "sign(u)",
+    ("step", 1): "u >= 0",
+    ("heaviside", 1): "(1 + sign(u))/2",
+    ("heaviside", 2): "where(u == 0, v, u > 0)",
+    ("trunc", 1): "where(u < 0, ceil(u), floor(u))",
+    ("hypot", 2): "sqrt(u**2 + v**2)",
+    **{(name, 1): "max(u, 0)" for name in ("ramp", "relu")},
+    **{(name, 1): "(1 + tanh(u/2))/2" for name in ("sigmoid", "expit")},
+    **{
+        (name, 2): "where(v == 0, sign(u)*pi/2, atan(u/v) + (v < 0)*where(u < 0, -pi, pi))"
+        for name in ("atan2", "arctan2")
+    },
+}
+FUNCTIONS = frozenset({*_ARGUMENTS, *_SYNONYMS, *(name for name, _ in _EXPANSIONS)})
+_LAMBDA = "ƛ"  # a name that Python's parser takes, in place of its keyword
+_LONGEST_MENDED = 500
 _TOO_DEEP = f"the expression nests deeper than the limit of {limits.EXPRESSION_DEPTH}; simplify it"
 
 
@@ -70,18 +100,44 @@ def parse(text: str, functions: frozenset[str] = frozenset()) -> Expression:
         )
     text = plain(text)
     try:
+        return Expression(_tree_of(text, functions), text)
+    except InputError:
+        if remedy := _respelled(text, functions):
+            raise InputError(f"cannot read {shown(text)}: {remedy}") from None
+        raise
+
+
+def _tree_of(text: str, functions: frozenset[str]) -> Tree:
+    # A "#" would silently cut the rest off as a comment.
+    python = re.sub(r"\blambda\b", _LAMBDA, text).replace("^", "**").replace("#", "?")
+    try:
         with warnings.catch_warnings(action="ignore"):
-            # A "#" would silently cut the rest off as a comment.
-            body = ast.parse(text.replace("^", "**").replace("#", "?"), mode="eval").body
+            body = ast.parse(python, mode="eval").body
     except (RecursionError, MemoryError):
         raise InputError(_TOO_DEEP) from None
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
             raise InputError(_TOO_DEEP) from None
-        raise InputError(
-            f"cannot read {shown(text)}; check its brackets, and write products with *, as in 2*x"
-        ) from None
-    return Expression(_Converter(functions).convert(body, 0), text)
+        opened, closed = text.count("("), text.count(")")
+        remedy = (
+            f"it opens {opened} bracket(s) and closes {closed}; match them"
+            if opened != closed
+            else "check its brackets and operators, and write products with *, as in 2*x"
+        )
+        raise InputError(f"cannot read {shown(text)}; {remedy}") from None
+    return _Converter(functions).convert(body, 0)
+
+
+def _respelled(text: str, functions: frozenset[str]) -> str | None:
+    """The causes of a refusal and the text that works, if it has only well-known slips."""
+    if len(text) > _LONGEST_MENDED:
+        return None
+    better, causes = mended(text, FUNCTIONS | functions)
+    try:
+        _tree_of(better, functions)
+    except InputError:
+        return f"{causes[0]}; mend that first" if causes and "\\" in text else None
+    return f"{', and '.join(causes)}; write {better}"
 
 
 class _Converter:
@@ -150,10 +206,13 @@ class _Converter:
                 raise InputError(f"{name} takes 1 argument, not {len(arguments)}; write {name}(u)")
             return name, self.convert(arguments[0], depth)
         name = _SYNONYMS.get(name, name)
-        if name not in _ARGUMENTS:
+        if name not in FUNCTIONS:
             raise InputError(
-                f"unknown function {shown(name)} (a product needs a *); {suggest(name, _ARGUMENTS)}"
+                f"unknown function {shown(name)} (for a product, write {name}*(…)); "
+                + suggest(name, sorted(FUNCTIONS - _SYNONYMS.keys()))
             )
+        if name not in _ARGUMENTS:
+            return self.expanded(name, arguments, depth)
         many = name in ("min", "max") and len(arguments) > 2
         if len(arguments) != _ARGUMENTS[name] and not many:
             raise InputError(f"{name} takes {_ARGUMENTS[name]} argument(s), not {len(arguments)}")
@@ -175,6 +234,26 @@ class _Converter:
         parts = [argument(index) for index in range(len(arguments))]
         return reduce(lambda p, q: _folded(name, p, q), parts) if many else _folded(name, *parts)
 
+    def expanded(self, name: str, arguments: list[ast.expr], depth: int) -> Tree:
+        if (name, len(arguments)) not in _EXPANSIONS:
+            counts = " or ".join(str(count) for known, count in _EXPANSIONS if known == name)
+            raise InputError(f"{name} takes {counts} argument(s), not {len(arguments)}")
+
+        def filled(part: Tree, depth: int) -> Tree:
+            if part[0] == "var":
+                return self.convert(arguments["uv".index(part[1])], depth)
+            return (
+                part if part[0] == "num" else (part[0], *(filled(p, depth + 1) for p in part[1:]))
+            )
+
+        # Folded only as a whole, since a branch that is not taken may divide by 0.
+        tree = filled(parse(_EXPANSIONS[name, len(arguments)]).tree, depth)
+        if trees.names(tree):
+            return tree
+        if not math.isfinite(value := float(trees.evaluate(tree, {}))):
+            raise InputError(f"{name} is too large or undefined there; mend the numbers")
+        return trees.number(value)
+
 
 def _is_bitwise(node: ast.expr) -> bool:
     return isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr)
@@ -183,10 +262,10 @@ def _is_bitwise(node: ast.expr) -> bool:
 def _name(node: ast.expr) -> str:
     match node:
         case ast.Name(name):
-            return name
-        case ast.Attribute(ast.Name(module), name) if module in _MODULES and name in RESERVED:
-            return name
+            return name.replace(_LAMBDA, "lambda")
         case ast.Attribute(ast.Name(module), name) if module in _MODULES:
+            if name in RESERVED | FUNCTIONS:
+                return name
             raise InputError(f"unknown function {shown(name)}; {suggest(name, _ARGUMENTS)}")
     raise InputError("attributes are not allowed in an expression, except as in np.sin")
 

@@ -19,6 +19,7 @@ TOLERANCE = 0.01  # of `greatest`
 _ROUGH_TOLERANCE = 0.05  # where a formula is near its greatest in too many boxes to follow
 _FINEST_BOX = 1e-7  # of the whole: any nearer to a removable singularity, round-off takes over
 _BOXES_KEPT = 256
+_MOST_CUT_AT_ONCE, _MOST_ROUNDS = 4, 24  # more variables take turns, and are cut less finely
 _BREAK_SAMPLES = 4097
 _MOST_BREAKS = 50_000
 _FIRST_PANELS = 128
@@ -37,16 +38,29 @@ def greatest(tree: Tree, box: Box, attained: float) -> float:
     spans = {n: s for n, s in box.items() if n in used and isinstance(s, Interval)}
     if math.isinf(attained) or all(_is_convex(tree, name) for name in spans):
         return attained
-    cuts = {1: 16, 2: 4}.get(len(spans), 2)
-    offsets = np.array(list(itertools.product(range(cuts), repeat=len(spans))))
+    cuts, turns = {1: 16, 2: 4}.get(len(spans), 2), itertools.cycle(range(len(spans)))
+    at_once = len(spans) if len(spans) <= _MOST_CUT_AT_ONCE else _MOST_CUT_AT_ONCE - 1
+    pieces = np.array(list(itertools.product(range(cuts), repeat=at_once)))
     origin, extent = np.array([(low, high - low) for low, high in spans.values()]).T
-    corners, width, best, unbounded = np.zeros((1, len(spans))), 1.0, attained, False
+    corners, width, best, unbounded = (
+        np.zeros((1, len(spans))),
+        np.ones(len(spans)),
+        attained,
+        False,
+    )
 
     def at(share: float) -> Array:
         return np.asarray(origin + extent * (corners + share * width)).T
 
-    while corners.size and width > _FINEST_BOX:
-        width /= cuts
+    for _ in range(_MOST_ROUNDS):
+        if not (corners.size and width.max() > _FINEST_BOX):
+            break
+        chosen, offsets = (
+            list(itertools.islice(turns, at_once)),
+            np.zeros((len(pieces), len(spans))),
+        )
+        width[chosen] /= cuts
+        offsets[:, chosen] = pieces
         corners = (corners[:, None] + width * offsets).reshape(-1, len(spans))
         centres = trees.evaluate(tree, {**box, **dict(zip(spans, at(0.5), strict=True))})
         best = max(best, float(np.max(centres, where=~np.isnan(centres), initial=-np.inf)))

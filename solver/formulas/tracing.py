@@ -8,7 +8,7 @@ import inspect
 import math
 import numbers
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -116,11 +116,14 @@ def _symbolic(value: Any, depth: int = 0) -> Any:
     return copy
 
 
-def argument_names(function: Callable[..., Any], variables: Sequence[str]) -> list[str]:
+def argument_names(
+    function: Callable[..., Any], variables: Sequence[str], by_name: bool = False
+) -> list[str]:
     """What each required argument stands for.
 
     Arguments take `variables` in order. Past the first, one that is named as a variable is that
-    variable, and past the second any other name is a constant's.
+    variable, and past the second any other name is a constant's. With `by_name`, order means
+    nothing.
     """
     try:
         parameters = inspect.signature(getattr(function, "py_func", function)).parameters.values()
@@ -133,20 +136,27 @@ def argument_names(function: Callable[..., Any], variables: Sequence[str]) -> li
         for item in parameters
         if item.default is item.empty and item.kind <= item.POSITIONAL_OR_KEYWORD
     ]
-    if set(required) <= set(variables) and required:
+    if required and (by_name or set(required) <= set(variables)):
         return required
     by_position = variables[:2] if variables[:2] == ("rho", "A") else variables[:1]
     return [*by_position[: len(required) or None], *required[len(by_position) :]]
 
 
-def trace(function: Callable[..., Any], variables: Sequence[str]) -> Expression:
-    arguments = argument_names(function, variables)
+def trace(function: Callable[..., Any], variables: Sequence[str], by_name: bool) -> Expression:
+    return trace_with(function, argument_names(function, variables, by_name), {})
+
+
+def trace_with(
+    function: Callable[..., Any], arguments: Sequence[str], known: Mapping[str, float]
+) -> Expression:
+    """Arguments that are among `known` are given as such, so only their own branches run."""
 
     def explore(outcomes: dict[str, bool]) -> str:
         if len(outcomes) > _MOST_BRANCHES:
             raise ValueError("it branches too often")
         try:
-            return _text(_symbolic(function)(*(_Symbol(name, outcomes) for name in arguments)))
+            given = (known[n] if n in known else _Symbol(n, outcomes) for n in arguments)
+            return _text(_symbolic(function)(*given))
         except _Undecided as undecided:
             test = undecided.args[0]
         branches = explore(outcomes | {test: True}), explore(outcomes | {test: False})

@@ -1,1 +1,1 @@
-"""Vectors, object code and its cache. Numba is imported only when a pass has to be compiled."""
+"""Code for LLVM, the elementary functions on vectors, and the cache of object code."""

@@ -11,11 +11,13 @@ import os
 import stat
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
 
 import platformdirs
 
+from .ir import Code
+from .processor import processor
 from .records import Address
 
 _LOADING = threading.Lock()
@@ -31,9 +33,7 @@ def digest_of_files(paths: Iterable[Path]) -> str:
 
 
 _SOLVER = Path(__file__).parents[1]
-_SOURCES = digest_of_files(
-    [*_SOLVER.glob("machine/*.py"), *_SOLVER.glob("convolution/*.py"), *_SOLVER.glob("*/*_pass.py")]
-)
+_SOURCES = digest_of_files([*_SOLVER.glob("machine/*.py"), *_SOLVER.glob("convolution/*.py")])
 
 
 def _roots() -> Iterator[Path]:
@@ -59,9 +59,7 @@ def _make_private(folder: Path) -> None:
 def _folder_name() -> str:
     from importlib.metadata import version
 
-    from .machine_code import processor
-
-    makers = _SOURCES, version("numba"), version("llvmlite"), *processor()
+    makers = _SOURCES, version("llvmlite"), *processor()
     return _digest(map(str.encode, makers))
 
 
@@ -87,7 +85,7 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _cached(source: str, build: Callable[[], bytes | int]) -> bytes | int:
+def _cached(source: str, build: Callable[[], bytes]) -> bytes:
     """A disk that is full or read-only costs the time to compile, and nothing else."""
     folder = _folder()
     if folder is None:
@@ -103,18 +101,16 @@ def _cached(source: str, build: Callable[[], bytes | int]) -> bytes | int:
         if found := _read(path):  # another worker was compiling it
             return found
         code = build()
-        if isinstance(code, bytes):
-            with contextlib.suppress(OSError):
-                path.write_bytes(_seal(path, code) + code)
+        with contextlib.suppress(OSError):
+            path.write_bytes(_seal(path, code) + code)
         return code
 
 
-def _loaded(source: str, build: Callable[[], bytes | int]) -> Address:
+def _loaded(source: str, build: Callable[[], bytes]) -> Address:
     from .machine_code import load
 
     with _LOADING:
-        code = _cached(source, build)
-        return Address(load(code) if isinstance(code, bytes) else code)
+        return Address(load(_cached(source, build)))
 
 
 @functools.cache
@@ -126,8 +122,9 @@ def compiled_code(code: str) -> Address:
 
 
 @functools.cache
-def compiled_pass(module: str, maker: str, *arguments: int) -> Address:
-    """Of the pass that a function in a module of the solver makes for Numba."""
-    from .machine_code import from_python
+def compiled(write: Callable[..., Code], *arguments: Hashable) -> Address:
+    """Of the pass that a function of this layer or of `convolution` writes, if it is not cached."""
+    from .machine_code import from_text
 
-    return _loaded(f"{module}.{maker}{arguments}", lambda: from_python(module, maker, *arguments))
+    name = f"{write.__module__}.{write.__qualname__}{arguments}"
+    return _loaded(name, lambda: from_text(write(*arguments).text()))

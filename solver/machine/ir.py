@@ -10,13 +10,15 @@ from typing import NamedTuple
 from .records import LANES
 
 ENTRY = "nlsweep_pass"
+ON_VECTORS = "nlsweep."  # before the name of a function that `elementary` defines
 NUMBER, VECTOR, INTEGER = "double", f"<{LANES} x double>", "i64"
 
 # `contract` is the only fast-math flag: NaN and the order of sums are respected.
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
-_LANE_NUMBERS = f"<{LANES} x i32>"
+# Unaligned, a vector that is spilt can straddle two cache lines, or pages, which is far slower.
+_ATTRIBUTES = "nounwind alignstack(64)"
 
 
 class Operand(NamedTuple):
@@ -32,26 +34,47 @@ def integer(value: int) -> Operand:
     return Operand(INTEGER, str(value))
 
 
+def vector_of(lanes: int, element: str = NUMBER) -> str:
+    return f"<{lanes} x {element}>"
+
+
+def lanes_of(kind: str) -> int:
+    """0 if it is no vector."""
+    return int(kind[1:].split()[0]) if kind.startswith("<") else 0
+
+
+def _element(kind: str) -> str:
+    return kind.split()[-1].removesuffix(">")
+
+
 def literal(value: float, kind: str = NUMBER) -> Operand:
-    bits = "0x" + struct.pack(">d", value).hex()
-    return Operand(kind, bits if kind == NUMBER else f"<{', '.join([f'double {bits}'] * LANES)}>")
+    text = "0x" + struct.pack(">d", value).hex() if NUMBER in kind else str(int(value))
+    lanes = [f"{_element(kind)} {text}"] * lanes_of(kind)
+    return Operand(kind, f"<{', '.join(lanes)}>" if lanes else text)
 
 
 def _bits(kind: str) -> str:
-    return kind.replace("double", "i1").replace(INTEGER, "i1")
+    return kind.replace(_element(kind), "i1")
 
 
 class Code:
-    """The body of a function of three integers, as every pass is."""
+    """The body of a function: of three integers, as every pass is, unless other kinds are given."""
 
-    def __init__(self) -> None:
-        self.arguments = [Operand(INTEGER, f"%argument{number}") for number in range(3)]
+    def __init__(self, kinds: Sequence[str] = (INTEGER,) * 3) -> None:
+        self.arguments = [Operand(kind, f"%argument{number}") for number, kind in enumerate(kinds)]
         self._lines, self._block, self._names = ["start:"], "start", 0
         self._declarations: dict[str, None] = {}
 
     def text(self) -> str:
-        head = f"define void @{ENTRY}({', '.join(map(str, self.arguments))}) nounwind {{"
-        return "\n".join([*self._declarations, head, *self._lines, "ret void", "}"])
+        """Of a pass."""
+        return self._function(f"void @{ENTRY}", "void")
+
+    def text_returning(self, symbol: str, result: Operand) -> str:
+        return self._function(f"internal {result.kind} @{symbol}", str(result))
+
+    def _function(self, name: str, result: str) -> str:
+        head = f"define {name}({', '.join(map(str, self.arguments))}) {_ATTRIBUTES} {{"
+        return "\n".join([*self._declarations, head, *self._lines, f"ret {result}", "}"])
 
     def _name(self) -> str:
         self._names += 1
@@ -75,6 +98,12 @@ class Code:
     def store(self, value: Operand, address: Operand, index: Operand) -> None:
         self._lines.append(f"store {value}, {self._pointer(value.kind, address, index)}, align 8")
 
+    def prefetch(self, address: Operand) -> None:
+        """A hint, which does no harm at any address."""
+        self._declarations["declare void @llvm.prefetch.p0i8(i8*, i32, i32, i32)"] = None
+        pointer = self.assign("i8*", f"inttoptr {address} to i8*")
+        self._lines.append(f"call void @llvm.prefetch.p0i8({pointer}, i32 0, i32 3, i32 1)")
+
     def call_pass(self, address: Operand, *arguments: Operand) -> None:
         function = self.assign("", f"inttoptr {address} to void (i64, i64, i64)*")
         self._lines.append(f"call void {function.name}({', '.join(map(str, arguments))})")
@@ -82,11 +111,11 @@ class Code:
     # Arithmetic.
 
     def whole(self, instruction: str, p: Operand, q: Operand) -> Operand:
-        """One of add, sub, mul and and."""
+        """On integers or truths: add, sub, mul, and, or, xor, shl, lshr or ashr."""
         return self.assign(p.kind, f"{instruction} {p}, {q.name}")
 
     def compare(self, relation: str, p: Operand, q: Operand) -> Operand:
-        test = f"icmp {relation}" if INTEGER in p.kind else f"fcmp {_COMPARISONS[relation]}"
+        test = f"fcmp {_COMPARISONS[relation]}" if NUMBER in p.kind else f"icmp {relation}"
         return self.assign(_bits(p.kind), f"{test} {p}, {q.name}")
 
     def select(self, truth: Operand, p: Operand, q: Operand) -> Operand:
@@ -109,13 +138,12 @@ class Code:
         if operation == "neg":
             return self.assign(kind, f"fneg contract {p}")
         if operation in _INTRINSICS:
-            size = "f64" if kind == NUMBER else f"v{LANES}f64"
-            return self._call(f"llvm.{_INTRINSICS[operation]}.{size}", operands)
-        return (
-            self._call(operation, operands)
-            if kind == NUMBER
-            else self._by_lane(operation, operands)
-        )
+            return self.intrinsic(_INTRINSICS[operation], p)
+        return self._call(operation if kind == NUMBER else ON_VECTORS + operation, operands)
+
+    def intrinsic(self, name: str, *operands: Operand) -> Operand:
+        lanes = lanes_of(operands[0].kind)
+        return self._call(f"llvm.{name}.{f'v{lanes}' if lanes else ''}f64", operands)
 
     def _call(self, function: str, operands: Sequence[Operand]) -> Operand:
         kind = operands[0].kind
@@ -124,12 +152,12 @@ class Code:
         ] = None
         return self.assign(kind, f"call {kind} @{function}({', '.join(map(str, operands))})")
 
-    def _by_lane(self, function: str, operands: Sequence[Operand]) -> Operand:
+    def by_lane(self, function: str, operands: Sequence[Operand]) -> Operand:
         """A function of the C library."""
         result = operands[0]
-        for lane in range(LANES):
+        for lane in range(lanes_of(result.kind)):
             value = self._call(function, [self.lane(operand, lane) for operand in operands])
-            result = self.assign(VECTOR, f"insertelement {result}, {value}, i32 {lane}")
+            result = self.assign(result.kind, f"insertelement {result}, {value}, i32 {lane}")
         return result
 
     # Lanes.
@@ -140,12 +168,13 @@ class Code:
     def shuffle(self, p: Operand, q: Operand, lanes: Sequence[int]) -> Operand:
         """From two vectors, as if laid end to end."""
         picked = ", ".join(f"i32 {lane}" for lane in lanes)
-        return self.assign(p.kind, f"shufflevector {p}, {q}, {_LANE_NUMBERS} <{picked}>")
+        kind = vector_of(len(lanes), _element(p.kind))
+        return self.assign(kind, f"shufflevector {p}, {q}, <{len(lanes)} x i32> <{picked}>")
 
-    def splat(self, value: Operand) -> Operand:
-        kind = f"<{LANES} x {value.kind}>"
+    def splat(self, value: Operand, lanes: int = LANES) -> Operand:
+        kind = vector_of(lanes, value.kind)
         first = self.assign(kind, f"insertelement {kind} undef, {value}, i32 0")
-        return self.shuffle(first, first, [0] * LANES)
+        return self.shuffle(first, first, [0] * lanes)
 
     def across(self, operation: str, vector: Operand) -> Operand:
         """The sum, least or greatest of the lanes."""
@@ -154,9 +183,10 @@ class Code:
             vector = self.apply(operation, vector, swapped)
         return self.lane(vector, 0)
 
-    def first_lanes(self, count: Operand) -> Operand:
-        lanes = Operand(f"<{LANES} x i64>", f"<{', '.join(f'i64 {n}' for n in range(LANES))}>")
-        return self.compare("slt", lanes, self.splat(count))
+    def first_lanes(self, count: Operand, lanes: int = LANES) -> Operand:
+        numbers = ", ".join(str(integer(lane)) for lane in range(lanes))
+        numbered = Operand(vector_of(lanes, INTEGER), f"<{numbers}>")
+        return self.compare("slt", numbered, self.splat(count, lanes))
 
     # Control.
 
@@ -212,6 +242,17 @@ class Code:
             self.assign(p.kind, f"phi {p.kind} [{p.name}, %{last}], [{q.name}, %{before}]")
             for p, q in zip(results, otherwise, strict=True)
         ]
+
+    def either(
+        self, truth: Operand, then: Callable[[], Operand], otherwise: Callable[[], Operand]
+    ) -> Operand:
+        first, second, after = (self._name() for _ in range(3))
+        self._jump(f"br {truth}, label %{first}, label %{second}", first)
+        p, p_from = then(), self._block
+        self._jump(f"br label %{after}", second)
+        q, q_from = otherwise(), self._block
+        self._jump(f"br label %{after}", after)
+        return self.assign(p.kind, f"phi {p.kind} [{p.name}, %{p_from}], [{q.name}, %{q_from}]")
 
     def _jump(self, branch: str, next_block: str) -> None:
         self._lines += [branch, f"{next_block}:"]

@@ -11,8 +11,6 @@ LANES = 8
 WORD = 8  # bytes in a number
 DIRECT_LANES = 4 * LANES  # enough independent sums to keep the processor busy
 RUNNING_LANES = 2 * LANES
-# A span of ghost cells copies with a stride of 1, 0 or -1, or takes a side's inflow.
-FROM_LEFT_INFLOW, FROM_RIGHT_INFLOW = 2, 3
 
 
 class Address(int):
@@ -58,32 +56,53 @@ def record(kind: type[R]) -> type[R]:
 
 @record
 class Run(Record):
-    """The state of the time loop."""
+    """The state of a time loop, or of the pass that takes its measures."""
 
-    cells: int
     rho: Address  # the first row
     row_bytes: int  # from one row to the next
+    line_bytes: int  # from a cell to its neighbour along y
     table: Address  # of what depends on the mesh: see compiler/emission.py
     constants: Address
+    scales: Address  # the size of each unknown's data
+    totals: Address  # the sums and extremes that the last loop adds to
+    line_totals: Address  # their parts, so that threads do not change the order of a sum
     extend: Address  # the pass that fills ghost cells
+    team: Address
+    share_out: Address  # the pass that has the team run some phases
     dx: float
+    dy: float
     step: int = 0
     full_dt: float = 0
-    # A side step scales these three.
+    # A side step scales these four.
     dt: float = 0
-    ratio: float = 0
+    ratio_x: float = 0
+    ratio_y: float = 0
     alpha: float = 0
     theta: float = 0
     cap: float = 0  # of a slope
-    scale: float = 0  # the size of the data
-    left_inflow: float = 0
-    right_inflow: float = 0
-    # The range over all steps. The loop stops once it leaves [stop_below, stop_above].
-    lowest: float = 0
-    highest: float = 0
-    stop_below: float = 0
-    stop_above: float = 0
-    gained: float = 0  # by the sum of the cells, from boundaries and sources
+    allowed: Address = NOWHERE  # each unknown's range, then a wave's rate: past them the loop stops
+    # Called after each step, if it is given.
+    measure: Address = NOWHERE
+    measure_run: Address = NOWHERE
+    # For that pass.
+    histories: Address = NOWHERE
+    clock: Address = NOWHERE  # C's timespec_get
+    seconds: int = 0  # it writes these two
+    nanoseconds: int = 0
+    nanoseconds_spent: int = 0
+
+
+@record
+class History(Record):
+    """What a measure has done so far."""
+
+    latest: float = 0
+    integral: float = 0
+    least: float = 0
+    greatest: float = 0
+    threshold: float = 0
+    direction: float = 0  # 1 if it is to rise past the threshold, -1 if to fall
+    passed_at: float = 0  # NaN until it has
 
 
 @record
@@ -98,7 +117,6 @@ class Convolution(Record):
     source: int = 0
     target: int = 0
     # For the FFT.
-    rows: int = 0
     hop: int = 0
     passes: Address = NOWHERE
     pass_count: int = 0
@@ -108,14 +126,6 @@ class Convolution(Record):
     piece_count: int = 0
     lone_taps: Address = NOWHERE
     lone_count: int = 0
-
-
-@record
-class FftPass(Record):
-    radix: int
-    legs_apart: int  # in rows
-    span: int  # the rows that it works on at a time
-    twiddles: Address
 
 
 @record

@@ -14,7 +14,9 @@ from .. import limits
 from ..formulas import search, trees
 from ..formulas.intervals import Interval, enclose
 from ..formulas.trees import Array, Tree
-from .states import Range, Samples, Setting
+from ..problem.geometry import SIDES
+from .ranges import Ranges
+from .states import Samples, Setting
 
 
 class Standard(NamedTuple):
@@ -108,54 +110,73 @@ class Signal:
         return np.asarray(self._integral[:, panel] + partial)
 
 
-def _probes(setting: Setting, formula: Tree, within: Range) -> Samples | None:
+def _probes(setting: Setting, formula: Tree, within: Ranges) -> Samples | None:
     """States and places at which the formula may vary with t."""
-    states = setting.probes(within)
-    columns = {"rho": states["rho"], "A": states["A"]}
-    if not trees.names(formula) & set(columns):
-        columns = {"rho": np.zeros((1, 1))}
-    if "x" in trees.names(formula):
-        x = np.r_[
-            setting.on_every_branch("x", (formula,), _MOST_PLACES),
-            _liveliest(setting, formula, states),
-        ]
-        columns = {n: np.repeat(column, x.size, axis=0) for n, column in columns.items()}
-        columns["x"] = np.resize(x, columns["rho"].shape)
+    model, used, states = setting.model, trees.names(formula), setting.probes(within)
+    columns = {name: states[name] for name in model.state}
+    if not used & set(columns):
+        columns = {model.unknowns[0]: np.zeros((1, 1))}
+    if axes := [x for x in model.axes if x in used]:
+        branches = np.meshgrid(
+            *(setting.on_every_branch(x, (formula,), _MOST_PLACES) for x in axes)
+        )
+        liveliest = _liveliest(setting, formula, states, axes)
+        places = {
+            x: np.r_[found.ravel(), setting.scattered(x, 7)[1:], liveliest[x]]
+            for x, found in zip(axes, branches, strict=True)
+        }
+        count = places[axes[0]].size
+        columns = {name: np.repeat(column, count, axis=0) for name, column in columns.items()}
+        shape = columns[model.unknowns[0]].shape
+        columns |= {x: np.resize(along, shape) for x, along in places.items()}
     bounds = enclose(formula, {**states, **columns, "t": Interval(0.0, setting.t_end)})
-    varies = np.broadcast_to(bounds.low != bounds.high, columns["rho"].shape)[:, 0]
+    varies = np.broadcast_to(bounds.low != bounds.high, columns[model.unknowns[0]].shape)[:, 0]
     chosen = {name: column[varies] for name, column in columns.items()}
     return dict(setting.constants) | chosen if varies.any() else None
 
 
-def _liveliest(setting: Setting, formula: Tree, states: Samples) -> Array:
-    """Some scattered places, and the one where the formula has the most room to vary with t."""
-    edges = np.linspace(*setting.domain, 257)
-    for _ in range(3):
-        box = {**states, "x": Interval(edges[:-1], edges[1:]), "t": Interval(0.0, setting.t_end)}
-        bounds = enclose(formula, box)
-        room = np.atleast_2d(np.nan_to_num(bounds.high) / 8 - np.nan_to_num(bounds.low) / 8).sum(
-            axis=0
-        )
-        best = int(np.argmax(room))
-        edges = np.linspace(edges[best], edges[best + 1], 257)
-    return np.append(setting.scattered("x", 7)[1:], edges[128])
+def _liveliest(setting: Setting, formula: Tree, states: Samples, axes: list[str]) -> Samples:
+    """The place where the formula has the most room to vary with t."""
+    box = states | {name: Interval(*span) for name, span in setting.spans.items()}
+    for x in axes:
+        edges = np.linspace(*setting.spans[x], 257)
+        for _ in range(3):
+            low, high = map(
+                np.nan_to_num, enclose(formula, box | {x: Interval(edges[:-1], edges[1:])})
+            )
+            room = np.atleast_2d(high / 8 - low / 8).sum(axis=0)
+            ties = np.flatnonzero(room == room.max())
+            # In the plane the first would only touch a disc.
+            best = ties[ties.size // 2 * (len(axes) > 1)]
+            edges = np.linspace(edges[best], edges[best + 1], 257)
+        box[x] = edges[128]
+    return box
 
 
 @lru_cache(maxsize=64)
-def _signals(setting: Setting, within: Range, mean_density: float) -> tuple[Signal, ...]:
+def signal_of(
+    setting: Setting, formula: Tree, within: Ranges, what: str = "", negligible: float = 0.0
+) -> Signal | None:
+    if "t" not in trees.names(formula) or not (probes := _probes(setting, formula, within)):
+        return None
+    return Signal(what, search.panels(formula, "t", (0.0, setting.t_end), probes), negligible)
+
+
+@lru_cache(maxsize=64)
+def _signals(setting: Setting, within: Ranges, mean_density: float) -> tuple[Signal, ...]:
     model, found = setting.model, []
-    formulas = {"flux": model.flux, "source": model.source}
-    formulas |= dict(zip(("left inflow", "right inflow"), model.inflows, strict=True))
-    for what, formula in formulas.items():
-        if "t" in trees.names(formula) and (probes := _probes(setting, formula, within)):
-            curves = search.panels(formula, "t", (0.0, setting.t_end), probes)
-            found.append(
-                Signal(what, curves, _NEGLIGIBLE_SHARE * mean_density * (what == "source"))
-            )
+    groups = [*(("flux", along) for along in model.fluxes), ("source", model.sources)]
+    fed = (inflows for pair in model.inflows for inflows in pair)
+    groups += [(f"{side} inflow", inflows) for side, inflows in zip(SIDES, fed, strict=False)]
+    for what, formulas in groups:
+        negligible = _NEGLIGIBLE_SHARE * mean_density * (what == "source")
+        for k, formula in enumerate(formulas):
+            if signal := signal_of(setting, formula, within, what + model.whose(k), negligible):
+                found.append(signal)
     return tuple(found)
 
 
-def signals(setting: Setting, within: Range, mean_density: float) -> tuple[Signal, ...]:
+def signals(setting: Setting, within: Ranges, mean_density: float) -> tuple[Signal, ...]:
     if "t" not in setting.model.names:
         return ()
     return _signals(setting.on_any_mesh(), within.rounded(), float(f"{mean_density:.1g}"))
@@ -164,9 +185,8 @@ def signals(setting: Setting, within: Range, mean_density: float) -> tuple[Signa
 @lru_cache(maxsize=1024)
 def unresolved(found: tuple[Signal, ...], steps: int, stage_times: tuple[float, ...]) -> list[str]:
     """The names of the formulas that so many steps do not resolve."""
-    return [
-        s.what for s in found if not (s.curves.complete and s.meets(_ENOUGH, steps, stage_times))
-    ]
+    missed = (s for s in found if not (s.curves.complete and s.meets(_ENOUGH, steps, stage_times)))
+    return list(dict.fromkeys(signal.what for signal in missed))
 
 
 @lru_cache(maxsize=1024)

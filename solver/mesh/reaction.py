@@ -7,25 +7,41 @@ import numpy as np
 
 from ..formulas import trees
 from ..formulas.trees import Array
-from .sampling import centres
-from .states import Range, Setting
+from ..problem.geometry import centres
+from .ranges import Ranges
+from .states import Setting
 
 _MOST_STEPS_TRIED = 4000
 _PLACES = 16
 
-Start = tuple[tuple[float, ...], tuple[float, ...]]  # some places, and the density at each
+Start = tuple[tuple[float, ...], ...]  # a row for each axis and then each unknown, a column a place
 
 
-def start_of(setting: Setting, initial: Array, data: Range) -> Start:
-    """Scattered cells, each branch of the source, and the extremes of the data and inflows."""
-    left, right = setting.domain
-    branches = setting.on_every_branch("x", (setting.model.source,), _PLACES)
-    x = np.r_[setting.scattered("x", _PLACES + 1)[1:], branches]
-    rho = initial[
-        np.minimum((x - left) / (right - left) * initial.size, initial.size - 1).astype(int)
+def start_of(setting: Setting, initial: Array, data: Ranges) -> Start:
+    """Scattered cells, each branch of the sources, and the extremes of the data and inflows."""
+    model, shape = setting.model, initial.shape[1:]
+    branches = np.meshgrid(
+        *(setting.on_every_branch(x, model.sources, _PLACES) for x in model.axes)
+    )
+    places = [
+        np.r_[setting.scattered(x, _PLACES + 1)[1:], found.ravel()]
+        for x, found in zip(model.axes, branches, strict=True)
     ]
-    extremes = centres(setting.domain, initial.size)[[initial.argmin(), initial.argmax()]]
-    return (*x.tolist(), *extremes.tolist()), (*rho.tolist(), *data)
+    cells = (
+        np.minimum((x - left) / (right - left) * count, count - 1).astype(int)
+        for x, (left, right), count in zip(places, setting.intervals, shape, strict=True)
+    )
+    columns = list(np.vstack([places, initial[:, *cells]]).T)
+    for k, (values, ends) in enumerate(zip(initial, data, strict=True)):
+        for index, end in zip((values.argmin(), values.argmax()), ends, strict=True):
+            cell = np.unravel_index(index, shape)
+            place = (
+                along[i]
+                for along, i in zip(map(centres, setting.intervals, shape), cell, strict=True)
+            )
+            columns.append(np.r_[*place, initial[:, *cell]])
+            columns[-1][len(shape) + k] = end
+    return tuple(map(tuple, np.transpose(columns).tolist()))
 
 
 def may_err(t_end: float, rate: float, steps: int, order: int, allowed: float) -> bool:
@@ -36,21 +52,24 @@ def may_err(t_end: float, rate: float, steps: int, order: int, allowed: float) -
 
 @lru_cache(maxsize=16)
 def _history(setting: Setting, start: Start, steps: int, order: int) -> Array:
-    """By Euler's method, or by the midpoint rule. A row for each time."""
-    x, rho = map(np.array, start)
-    known, dt = {**dict(setting.constants), "x": x}, setting.t_end / steps
-    history = np.empty((steps + 1, rho.size))
+    """By Euler's method, or by the midpoint rule. Its axes are time, unknown and place."""
+    model, dt = setting.model, setting.t_end / steps
+    known = dict(setting.constants) | dict(zip(model.axes, map(np.array, start), strict=False))
+    rho = np.array(start[len(model.axes) :])
+    history, rate = np.empty((steps + 1, *rho.shape)), np.empty_like(rho)
 
-    def source(rho: Array, t: float) -> Array:
-        A = setting.A_at_rest(rho) if setting.model.uses_convolution else rho
-        return trees.evaluate(setting.model.source, {**known, "rho": rho, "A": A, "t": t})
+    def find_rate(rho: Array, t: float) -> None:
+        state = known | dict(zip(model.unknowns, rho, strict=True)) | {"t": t}
+        state |= setting.terms_at_rest(state) if model.used_terms else {}
+        for k, source in enumerate(model.sources):
+            rate[k] = trees.evaluate(source, state)
 
     history[0] = rho
     with np.errstate(all="ignore"):
         for step in range(steps):
-            rate = source(rho, step * dt)
+            find_rate(rho, step * dt)
             if order > 1:
-                rate = source(rho + dt / 2 * rate, (step + 0.5) * dt)
+                find_rate(rho + dt / 2 * rate, (step + 0.5) * dt)
             history[step + 1] = rho = rho + dt * rate
     return history
 
@@ -62,11 +81,12 @@ def error(
     rows = np.unique(np.round(np.array([*times, setting.t_end]) * (steps / setting.t_end))).astype(
         int
     )
-    coarse = _history(setting, start, steps, order)[rows]
+    coarse = _history(setting, start, steps, order)
+    first, coarse = coarse[0], coarse[rows]
     fine = _history(setting, start, 2 * steps, order)[2 * rows]
     # Transport may well save what blows up here.
     finite = np.isfinite(coarse) & np.isfinite(fine)
     coarse, fine = np.where(finite, coarse, 0.0), np.where(finite, fine, 0.0)
-    mass = np.maximum(np.abs(fine).sum(axis=1), np.abs(start[1]).sum())
-    errors = np.abs(coarse - fine).sum(axis=1)[mass > 0] / mass[mass > 0]
+    mass = np.maximum(np.abs(fine).sum(axis=-1), np.abs(first).sum(axis=-1))
+    errors = np.abs(coarse - fine).sum(axis=-1)[mass > 0] / mass[mass > 0]
     return float(errors.max(initial=0.0) / (1 - 0.5**order))

@@ -1,36 +1,34 @@
-"""Functions of x on a mesh: initial data and exact solutions."""
+"""Functions of the place, on a mesh."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
 from ..errors import InputError
 from ..formulas import search, trees
+from ..formulas.cubature import Surface, plane_moments
 from ..formulas.expression import Expression
+from ..formulas.peaks import cuts_at_peaks
 from ..formulas.quadrature import Integrand, cell_moments, finite
-from ..formulas.trees import Array
-from ..memo import small_results
+from ..formulas.trees import Array, Tree
+from ..problem.geometry import AXES, Ends, Mesh, centres
 from ..problem.non_formulas import CellAverages, Data, Function, Table
-from ..problem.parameters import Case
 from ..problem.readers import Constants
-from .states import Range
+from .carrying import covers
 
 # A narrow feature is found only if a node falls on it, so coarse cells are cut up first.
 _LEAST_PANELS = 256
 _LEAST_PANELS_OF_FUNCTION = 4096
-
-
-def centres(domain: tuple[float, float], cells: int) -> Array:
-    return np.asarray(domain[0] + (np.arange(cells) + 0.5) * ((domain[1] - domain[0]) / cells))
+_LEAST_PANELS_IN_PLANE = 16  # along each axis
+_LEAST_PANELS_OF_FUNCTION_IN_PLANE = 128
 
 
 def integrand(
     shape: Expression | Data, span: tuple[float, float], known: Mapping[str, float]
 ) -> Integrand:
     if isinstance(shape, Table):
-        slack = 1e-9 * (span[1] - span[0])
-        if shape.x[0] > span[0] + slack or shape.x[-1] < span[1] - slack:
+        if not covers(shape.x, span):
             raise InputError(
                 f"the table {shape.name} covers [{shape.x[0]:g}, {shape.x[-1]:g}], not the domain "
                 f"[{span[0]:g}, {span[1]:g}]; add rows at the ends, or narrow the domain"
@@ -38,68 +36,106 @@ def integrand(
         inside = shape.x[(shape.x > span[0]) & (shape.x < span[1])]
         return Integrand(lambda x: np.interp(x, shape.x, shape.rho), inside, span)
     if isinstance(shape, Function):
-        return Integrand(lambda x: shape({**known, "x": x}), np.empty(0), span)
+        tree = shape.formula((span,), known)
+        peaks = _narrow_features(tree, span, known) if tree else np.empty(0)
+        return Integrand(lambda x: shape({**known, "x": x}), np.empty(0), span, peaks)
     if not isinstance(shape, Expression):
-        raise InputError(f"the {shape.kind} {shape.name} is not at hand; run the sweep that has it")
-    return Integrand(
-        lambda x: np.broadcast_to(trees.evaluate(shape.tree, {**known, "x": x}), x.shape),
-        search.break_points(shape.tree, "x", *span, known),
-        span,
+        raise absent(shape)
+
+    def values(x: Array) -> Array:
+        found = trees.evaluate(shape.tree, {**known, "x": x})
+        return found if found.shape == x.shape else np.full(x.shape, found)
+
+    breaks = _breaks(shape, span, known)
+    return Integrand(values, breaks, span, cuts_at_peaks(shape.tree, span, known))
+
+
+@lru_cache(maxsize=256)
+def _switches(shape: Expression) -> frozenset[Tree]:
+    found = filter(None, map(search.switch_of, trees.subtrees(shape.tree)))
+    return frozenset(switch for switch in found if "x" in trees.names(switch))
+
+
+def _breaks(shape: Expression, span: Ends, known: Mapping[str, float]) -> Array:
+    """Most kernels bend at 0 or nowhere, whatever their support, and need no search."""
+    if _switches(shape) <= {("lt", ("var", "x"), trees.ZERO)}:
+        return np.zeros(int(bool(_switches(shape)) and span[0] < 0 < span[1]))
+    return search.break_points(shape.tree, "x", *span, known)
+
+
+def absent(shape: Data) -> InputError:
+    return InputError(f"the {shape.kind} {shape.name} is not at hand; run the sweep that has it")
+
+
+def _narrow_features(tree: Tree, span: Ends, known: Mapping[str, float]) -> Array:
+    """Of a Python function, whose other jumps the nodes find."""
+    breaks = search.break_points(tree, "x", *span, known)
+    narrow = np.diff(breaks) < (span[1] - span[0]) / _LEAST_PANELS_OF_FUNCTION
+    return np.concatenate(
+        [cuts_at_peaks(tree, span, known), breaks[:-1][narrow], breaks[1:][narrow]]
     )
 
 
-def on_mesh(
-    shape: Expression | Data,
-    known: Constants,
-    domain: tuple[float, float],
-    cells: int,
-    sampling: str,
-) -> Array:
-    """Cell averages, or values at the centres."""
+def surface(
+    shape: Expression | Data, spans: tuple[Ends, ...], known: Mapping[str, float]
+) -> Surface:
+    if isinstance(shape, Table):
+        raise InputError(
+            f"the table {shape.name} gives a density along a line, and the domain is in 2D; give "
+            "an expression in x and y, or cell averages as an array or a .npy file"
+        )
+    if isinstance(shape, Function):
+        return shape.surface(spans, known)
+    if not isinstance(shape, Expression):
+        raise absent(shape)
+    return Surface.of(shape.tree, spans, known)
+
+
+def on_mesh(shape: Expression | Data, known: Constants, mesh: Mesh, sampling: str) -> Array:
+    """Cell averages, or values at the centres. An array must have been fitted to the mesh."""
     if isinstance(shape, CellAverages):
-        if shape.rho.size != cells:
-            raise InputError(f"{shape.rho.size} cell averages for {cells} cells; make them agree")
-        return shape.rho
+        return shape.values
+    if len(mesh.shape) == 1:
+        return _on_line(shape, known, mesh.intervals[0], mesh.shape[0], sampling)
+    f = surface(shape, mesh.intervals, dict(known))
+    if sampling == "point":
+        place = mesh.centres()
+        return np.array(finite(f.values(*place.values()), **place))
+    return _averages_in_plane(f, mesh)
+
+
+def _parts(least: int, cells: int) -> int:
+    return 1 << max(0, (least // cells).bit_length() - 1)
+
+
+def _averages_in_plane(f: Surface, mesh: Mesh) -> Array:
+    if f.tree and len(used := trees.names(f.tree)) < 2:
+        axis = int("y" in used)
+        along = Expression(trees.substitute(f.tree, ("var", "y"), ("var", "x")), "")
+        try:
+            line = _on_line(along, (), mesh.intervals[axis], mesh.shape[axis], "average")
+        except InputError as error:
+            raise InputError(str(error).replace(" x = ", f" {AXES[axis]} = ")) from None
+        return np.array(np.broadcast_to(np.expand_dims(line, 1 - axis), mesh.shape))
+    least = _LEAST_PANELS_IN_PLANE if f.tree else _LEAST_PANELS_OF_FUNCTION_IN_PLANE
+    (nx, px), (ny, py) = cuts = [(cells, _parts(least, cells)) for cells in mesh.shape]
+    edges = [np.linspace(*ends, n * p + 1) for ends, (n, p) in zip(f.spans, cuts, strict=True)]
+    fine = plane_moments(f, edges)[0, 0].reshape(nx, px, ny, py)
+    return np.asarray(fine[:, 0, :, 0] + (fine - fine[:, :1, :, :1]).mean(axis=(1, 3)))
+
+
+def _on_line(
+    shape: Expression | Data, known: Constants, domain: Ends, cells: int, sampling: str
+) -> Array:
     f = integrand(shape, domain, dict(known))
     if sampling == "point":
         x = centres(domain, cells)
-        return finite(x, f.values(x))
+        return finite(f.values(x), x=x)
     least = _LEAST_PANELS_OF_FUNCTION if isinstance(shape, Function) else _LEAST_PANELS
-    parts = 2 ** max(0, (least // cells).bit_length() - 1)
+    parts = _parts(least, cells)
     dx = (domain[1] - domain[0]) / (cells * parts)
     # A hair wider, or rounding would shave the last cell.
     whole = f._replace(span=(domain[0], domain[1] + 4 * np.spacing(np.abs(domain).max())))
     whole = whole._replace(values=lambda x: f.values(np.minimum(x, domain[1])))
     fine = cell_moments(whole, domain[0], dx, range(cells * parts))[0].reshape(cells, parts)
     return np.asarray(fine[:, 0] + (fine - fine[:, :1]).mean(axis=1))
-
-
-class OnMesh(NamedTuple):
-    """It is shared between cases: do not write to it."""
-
-    values: Array
-    extremes: Range
-
-    @property
-    def nbytes(self) -> int:
-        return self.values.nbytes
-
-
-@small_results
-def _shared(*arguments: Any) -> OnMesh:
-    values = on_mesh(*arguments)
-    return OnMesh(values, Range(float(values.min()), float(values.max())))
-
-
-def initial_data(case: Case) -> OnMesh:
-    try:
-        known = case.constants_in(case.initial)
-        return _shared(case.initial, known, case.domain, case.cells, case.sampling)
-    except InputError as error:
-        raise InputError(*error.under("initial")) from error.__cause__
-
-
-def exact_solution(exact: Expression, case: Case) -> Array:
-    """A known solution at the case's end, sampled as its initial data is."""
-    known = (*case.constants_in(exact), ("t", case.t_end))
-    return _shared(exact, known, case.domain, case.cells, case.sampling).values

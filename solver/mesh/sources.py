@@ -1,69 +1,87 @@
 """A source on the cells that its jumps in x cut. Samples could miss an on-ramp altogether.
 
-The source's parts that depend on x alone become columns of numbers. In a cell where a part breaks,
-the column holds its average. That is the source's own average only where the source is linear in
-the parts. Elsewhere the cell is cut into pieces at the jumps, and the source is summed over them.
+The source's parts that depend on the place alone become columns of numbers. In a cell where a part
+breaks, the column holds its average. That is the source's own average only where the source is
+linear in the parts. Elsewhere the cell is cut into pieces at the jumps, and the source is summed
+over them. What a measure integrates is treated alike.
 """
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..formulas import calculus, search, trees
 from ..formulas.expression import Expression
+from ..formulas.intervals import Interval, enclose
 from ..formulas.quadrature import Integrand, cell_moments
 from ..formulas.trees import ONE, ZERO, Array, Tree
+from ..problem.geometry import AXES, Ends, Mesh
 from ..problem.model import Model
-from .sampling import integrand
-from .states import Range, Setting
+from .ranges import Ranges
+from .sampling import integrand, on_mesh
+from .states import Samples, Setting
 
 _MOST_PIECES = 8
-_STATE = frozenset({"rho", "A", "t"})
 
 
 class Column(NamedTuple):
-    elsewhere: Tree  # in x
-    in_cut_cells: dict[int, float]
+    elsewhere: Tree  # in x and y
+    cut_cells: dict[str, NDArray[np.intp]]  # their indices along each axis that it varies along
+    in_cut_cells: Array
 
 
 @dataclass(frozen=True, eq=False)
-class CellSource:
-    tree: Tree  # with the names of `columns` among its variables
-    columns: dict[str, Column]
+class CellSources:
+    trees: tuple[Tree, ...]  # with the names of `columns` among their variables
+    columns: dict[str, Column]  # a name ends in "along x" or "along y" if it varies along no other
     pieces: int
 
-    def columns_at(self, x: Array, first_cell: int, known: Mapping[str, float]) -> dict[str, Array]:
-        """`x` has a place in each cell from `first_cell` on."""
-        found = {"x": x}
-        for name, (elsewhere, cut) in self.columns.items():
-            found[name] = trees.evaluate(elsewhere, {**known, "x": x}) + np.zeros_like(x)
-            found[name][[cell - first_cell for cell in cut]] = list(cut.values())
+    def beside(self, other: "CellSources") -> "CellSources":
+        return CellSources(self.trees, self.columns | other.columns, self.pieces)
+
+    def columns_at(
+        self, names: Iterable[str], places: Samples, first_cells: Mapping[str, int]
+    ) -> dict[str, Array]:
+        """`places` has the constants, and a place in each cell from `first_cells` on."""
+        found = {}
+        for name in self.columns.keys() & set(names):
+            elsewhere, cut, values = self.columns[name]
+            found[name] = trees.evaluate(elsewhere, places) + sum(0 * places[x] for x in cut)
+            at = (cut[x] - first if x in cut else 0 for x, first in first_cells.items())
+            found[name][*at] = values
         return found
 
 
-def _parts(tree: Tree) -> Iterator[Tree]:
-    """The largest subtrees that depend on x alone."""
-    used = trees.names(tree)
-    if used & _STATE:
-        for operand in trees.operands(tree):
-            yield from _parts(operand)
-    elif "x" in used:
-        yield tree
+class _Source(NamedTuple):
+    """One unknown's source, as a function of some axes."""
 
+    tree: Tree
+    axes: frozenset[str]
+    state: frozenset[str]  # the unknowns, the terms and t
 
-def _with_parts(tree: Tree, replacements: Mapping[Tree, Tree]) -> Tree:
-    if not (trees.names(tree) & _STATE and trees.operands(tree)):
-        return replacements.get(tree, tree)
-    return (tree[0], *(_with_parts(operand, replacements) for operand in tree[1:]))
+    def parts(self, tree: Tree | None = None) -> Iterator[Tree]:
+        """The largest subtrees that depend on the place alone."""
+        used = trees.names(tree := tree or self.tree)
+        if used & self.state:
+            for operand in trees.operands(tree):
+                yield from self.parts(operand)
+        elif used & self.axes:
+            yield tree
 
+    def with_parts(self, replacements: Mapping[Tree, Tree], tree: Tree | None = None) -> Tree:
+        tree = tree or self.tree
+        if not (trees.names(tree) & self.state and trees.operands(tree)):
+            return replacements.get(tree, tree)
+        return (tree[0], *(self.with_parts(replacements, operand) for operand in tree[1:]))
 
-def _is_linear(source: Tree, parts: Iterable[Tree]) -> bool:
-    return calculus.degree(_with_parts(source, dict.fromkeys(parts, ("var", ""))), "") <= 1
+    def is_linear(self, parts: Iterable[Tree]) -> bool:
+        return calculus.degree(self.with_parts(dict.fromkeys(parts, ("var", ""))), "") <= 1
 
 
 def _jumps(f: Integrand) -> Array:
@@ -77,21 +95,25 @@ def _jumps(f: Integrand) -> Array:
         return np.asarray(f.breaks[np.abs(after - before) > noise])
 
 
-def _standing_jumps(setting: Setting, within: Range) -> Array:
+def _along(setting: Setting, tree: Tree, x: str, known: Mapping[str, Any]) -> Integrand:
+    shape = Expression(trees.substitute(tree, ("var", x), ("var", "x")), "")
+    return integrand(shape, setting.spans[x], known)
+
+
+def _standing_jumps(setting: Setting, source: _Source, x: str, within: Ranges) -> Array:
     """Those that stay in one place, though their switch also holds t or the state."""
-    source, probes, found = setting.model.source, setting.probes(within), []
+    tree, probes, found = source.tree, setting.probes(within), []
     mixed = (
         node
-        for node in trees.subtrees(source)
-        if search.switch_of(node) and trees.names(node) & _STATE and "x" in trees.names(node)
+        for node in trees.subtrees(tree)
+        if search.switch_of(node) and trees.names(node) & source.state and x in trees.names(node)
     )
-    if not (search.may_jump(source, "x") and any(search.may_jump(node, *_STATE) for node in mixed)):
+    if not (search.may_jump(tree, x) and any(search.may_jump(n, *source.state) for n in mixed)):
         return np.empty(0)
-    edges = np.r_[setting.scattered("t", 5)[1:], setting.on_every_branch("t", (source,), 4)]
+    edges = np.r_[setting.scattered("t", 5)[1:], setting.on_every_branch("t", (tree,), 4)]
     for turn, t in enumerate(np.r_[edges, edges * (1 + 1e-4)].tolist()):
-        state: dict[str, Any] = {n: float(probes[n][turn % 3, 0]) for n in ("rho", "A")}
-        known = {**dict(setting.constants), **state, "t": t}
-        found.append(_jumps(integrand(Expression(source, ""), setting.domain, known)))
+        state = {name: float(probes[name][turn % 3, 0]) for name in setting.model.state}
+        found.append(_jumps(_along(setting, tree, x, {**dict(setting.constants), **state, "t": t})))
     places, counts = np.unique(np.concatenate(found), return_counts=True)
     return np.asarray(places[counts > 1])
 
@@ -102,8 +124,8 @@ class _Part(NamedTuple):
 
 
 class _Cutter:
-    def __init__(self, setting: Setting, cells: int) -> None:
-        self.left, self.dx = setting.domain[0], (setting.domain[1] - setting.domain[0]) / cells
+    def __init__(self, ends: tuple[float, float], cells: int) -> None:
+        self.left, self.dx = ends[0], (ends[1] - ends[0]) / cells
 
     def cells_cut(self, points: Array) -> set[int]:
         positions = (points - self.left) / self.dx
@@ -143,26 +165,26 @@ class _Cutter:
         return [np.r_[piece[0] / covered, piece[1:]] for piece in widest]
 
 
-@lru_cache(maxsize=128)
-def _on_cells(setting: Setting, cells: int, within: Range) -> CellSource:
-    source, cutter = setting.model.source, _Cutter(setting, cells)
-    shapes = {
-        part: integrand(Expression(part, ""), setting.domain, dict(setting.constants))
-        for part in _parts(source)
-    }
+def _on_line(
+    setting: Setting, source: _Source, cells: int, within: Ranges, label: str
+) -> CellSources:
+    """For a source that varies along one axis."""
+    (x,) = source.axes
+    cutter = _Cutter(setting.spans[x], cells)
+    shapes = {part: _along(setting, part, x, dict(setting.constants)) for part in source.parts()}
     jumps = {part: _jumps(f) for part, f in shapes.items()}
     own_jumps = np.unique(np.concatenate(list(jumps.values())))
-    standing = _standing_jumps(setting, within)
+    standing = _standing_jumps(setting, source, x, within)
     standing = standing[
         ~np.isclose(standing[:, None], own_jumps, rtol=0, atol=1e-9 * cutter.dx).any(axis=1)
     ]
     every_jump, cut_throughout = np.union1d(own_jumps, standing), cutter.cells_cut(standing)
-    linear = {part: _is_linear(source, [part]) for part in shapes}
+    linear = {part: source.is_linear([part]) for part in shapes}
     broken = {
         part: cut_throughout | cutter.cells_cut(f.breaks if linear[part] else jumps[part])
         for part, f in shapes.items()
     }
-    pieces, is_linear = {}, cache(partial(_is_linear, source))
+    pieces, is_linear = {}, cache(source.is_linear)
     for cell in sorted(set().union(*broken.values())):
         parts = [part for part in shapes if cell in broken[part]]
         cuts = np.empty(0) if is_linear(tuple(parts)) else every_jump
@@ -172,30 +194,129 @@ def _on_cells(setting: Setting, cells: int, within: Range) -> CellSource:
         )
     # Few counts, so that few variants are compiled.
     count = 1 << (max((len(found) for _, found in pieces.values()), default=1) - 1).bit_length()
-    columns: dict[str, Column] = {}
+    columns: dict[str, tuple[Tree, dict[int, float]]] = {}
     terms = []
     for piece in range(count):
-        names = {
-            part: f"part {n} in piece {piece}" for n, part in enumerate(shapes) if broken[part]
-        }
-        columns |= {name: Column(part, {}) for part, name in names.items()}
-        share = Column(ZERO if piece else ONE, {})
+        suffix = f"in piece {piece}{label} along {x}"
+        names = {part: f"part {n} {suffix}" for n, part in enumerate(shapes) if broken[part]}
+        columns |= {name: (part, {}) for part, name in names.items()}
+        shares = {}
         for cell, (parts, found) in pieces.items():
-            weight, *averages = found[piece] if piece < len(found) else (0.0, *found[0][1:])
-            share.in_cut_cells[cell] = weight
+            shares[cell], *averages = found[piece] if piece < len(found) else (0.0, *found[0][1:])
             for part, average in zip(parts, averages, strict=True):
-                columns[names[part]].in_cut_cells[cell] = average
-        terms.append(_with_parts(source, {part: ("var", name) for part, name in names.items()}))
+                columns[names[part]][1][cell] = average
+        terms.append(source.with_parts({part: ("var", name) for part, name in names.items()}))
         if count > 1:
-            columns[f"share of piece {piece}"] = share
-            terms[-1] = ("mul", ("var", f"share of piece {piece}"), terms[-1])
-    return CellSource(reduce(lambda p, q: ("add", p, q), terms), columns, count)
+            columns[f"share {suffix}"] = ZERO if piece else ONE, shares
+            terms[-1] = ("mul", ("var", f"share {suffix}"), terms[-1])
+    arrays = {
+        name: Column(elsewhere, {x: np.array(list(cut), np.intp)}, np.array(list(cut.values())))
+        for name, (elsewhere, cut) in columns.items()
+    }
+    return CellSources((reduce(lambda p, q: ("add", p, q), terms),), arrays, count)
+
+
+def _is_condition(tree: Tree) -> bool:
+    joins = tree[0] in ("mul", "min", "max") and all(map(_is_condition, tree[1:]))
+    return joins or tree[0] in trees.COMPARISONS
+
+
+def _in_plane(setting: Setting, source: _Source, mesh: Mesh, label: str) -> CellSources:
+    """A cut cell takes the average of a linear part, and a condition's two sides by their areas."""
+    corners = (np.linspace(*ends, cells + 1) for ends, cells in zip(*mesh, strict=True))
+    lows, highs = zip(*((edges[:-1], edges[1:]) for edges in corners), strict=True)
+    box: Samples = dict(setting.constants)
+    box |= {"x": Interval(lows[0][:, None], highs[0][:, None]), "y": Interval(lows[1], highs[1])}
+    columns, pieces = {}, 1
+    for number, part in enumerate(dict.fromkeys(source.parts())):
+        cut = np.zeros(mesh.shape, dtype=bool)
+        for switch in filter(None, map(search.switch_of, trees.subtrees(part))):
+            cut |= np.not_equal(*enclose(switch, box))
+        is_linear, share = source.is_linear([part]), ("var", f"part {number}{label}")
+        if not cut.any() or not (is_linear or (_is_condition(part) and pieces < _MOST_PIECES)):
+            continue
+        averages = on_mesh(Expression(part, ""), setting.constants, mesh, "average")
+        columns[share[1]] = Column(part, dict(zip(AXES, cut.nonzero(), strict=True)), averages[cut])
+        if is_linear:
+            source = source._replace(tree=source.with_parts({part: share}))
+            continue
+        # Where a side has no area its formula may be undefined.
+        sides = (
+            (
+                "where",
+                ("gt", area, trees.number(1e-12)),
+                ("mul", area, source.with_parts({part: value})),
+                ZERO,
+            )
+            for area, value in ((share, ONE), (("sub", ONE, share), ZERO))
+        )
+        source, pieces = source._replace(tree=("add", *sides)), 2 * pieces
+    return CellSources((source.tree,), columns, pieces)
+
+
+def parts_in_plane(model: Model, tree: Tree) -> list[Tree]:
+    """Those of a source that varies along both axes."""
+    source = _source(model, tree)
+    return list(dict.fromkeys(source.parts())) if len(source.axes) > 1 else []
+
+
+def _source(model: Model, tree: Tree) -> _Source:
+    return _Source(tree, trees.names(tree) & set(model.axes), frozenset({*model.state, "t"}))
+
+
+@lru_cache(maxsize=128)
+def formulas_on_cells(
+    setting: Setting,
+    formulas: tuple[Tree, ...],
+    shape: tuple[int, ...],
+    within: Ranges,
+    kind: str = "formula",
+) -> CellSources:
+    found = []
+    for number, tree in enumerate(formulas):
+        source, label = _source(setting.model, tree), f" of {kind} {number}"
+        if len(source.axes) > 1:
+            found.append(_in_plane(setting, source, Mesh(setting.intervals, shape), label))
+        elif source.axes:
+            found.append(
+                _on_line(setting, source, shape[AXES.index(min(source.axes))], within, label)
+            )
+        else:
+            found.append(CellSources((tree,), {}, 1))
+    columns = {name: column for one in found for name, column in one.columns.items()}
+    return CellSources(tuple(one.trees[0] for one in found), columns, max(f.pieces for f in found))
+
+
+def _inflows_along_sides(model: Model, intervals: tuple[Ends, ...]) -> list[Tree]:
+    """By axis, side and unknown, each as a function of the place along its side."""
+    return [
+        trees.substitute(tree, ("var", x), trees.number(end))
+        for x, ends, inflows in zip(model.axes, intervals, model.inflows, strict=True)
+        for end, fed in zip(ends, inflows, strict=True)
+        for tree in fed
+    ]
 
 
 @lru_cache(maxsize=256)
-def _uncut(model: Model) -> CellSource | None:
-    return None if "x" in trees.names(model.source) else CellSource(model.source, {}, 1)
+def _uncut(model: Model, intervals: tuple[Ends, ...]) -> CellSources | None:
+    formulas = *model.sources, *_inflows_along_sides(model, intervals)
+    return (
+        None
+        if any(_source(model, tree).axes for tree in formulas)
+        else CellSources(formulas, {}, 1)
+    )
 
 
-def on_cells(setting: Setting, cells: int, within: Range) -> CellSource:
-    return _uncut(setting.model) or _on_cells(setting.on_any_mesh(), cells, within.rounded())
+def on_cells(setting: Setting, shape: tuple[int, ...], within: Ranges) -> CellSources:
+    """The sources, and then the inflows: a door may be narrower than a cell."""
+    model, intervals = setting.model, setting.intervals
+    if uncut := _uncut(model, intervals):
+        return uncut
+    formulas = *model.sources, *_inflows_along_sides(model, intervals)
+    return formulas_on_cells(setting.on_any_mesh(), formulas, shape, within.rounded())
+
+
+def inflows_on_cells(model: Model, cut: CellSources) -> tuple[tuple[Tree, ...], ...]:
+    """By side, from left to top, and by unknown."""
+    count = len(model.unknowns)
+    return tuple(cut.trees[first : first + count] for first in range(count, len(cut.trees), count))

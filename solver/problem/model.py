@@ -1,64 +1,191 @@
 """A case's formulas, in the form that the schemes use."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 from ..formulas import calculus, trees
 from ..formulas.expression import Expression
-from ..formulas.trees import RHO, ZERO, Tree
-from .parameters import Case
-from .readers import Inflow, Side, names_in
+from ..formulas.trees import ZERO, Tree
+from .geometry import AXES
+from .parameters import Case, unknowns_of
+from .parts import ByName, Inflow, Side
+from .readers import names_in
 
 _HAIR = trees.number(1e-100)  # its cube has a reciprocal
+
+Trees = tuple[Tree, ...]  # one for each unknown, or for each term
+Block = tuple[int, ...]  # unknowns whose fluxes all depend on each other
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    flux: Tree
-    slope: Tree  # ∂f/∂ρ
-    convolved: Tree
-    source: Tree
-    sides: tuple[str, str]  # periodic, absorbing, wall or inflow
-    inflows: tuple[Tree, Tree]
-    uses_convolution: bool
+    unknowns: tuple[str, ...]
+    terms: tuple[str, ...]  # the local ones are written out in the formulas
+    local_terms: tuple[tuple[str, Tree], ...]
+    axes: tuple[str, ...]
+    fluxes: tuple[Trees, ...]  # by axis
+    jacobians: tuple[tuple[Trees, ...], ...]  # by axis: ∂fᵏ/∂ρʲ at [k][j]
+    convolved: Trees
+    sources: Trees
+    sides: tuple[tuple[str, str], ...]  # by axis: periodic, absorbing, wall or inflow
+    inflows: tuple[tuple[Trees, Trees], ...]  # by axis and side
+    has_obstacle: bool
     names: frozenset[str]
     floored: tuple[str, ...] = ()
 
-    @property
-    def periodic(self) -> bool:
-        return self.sides[0] == "periodic"
+    def is_periodic(self, axis: int) -> bool:
+        return self.sides[axis][0] == "periodic"
+
+    def slope(self, axis: int, unknown: int) -> Tree:
+        return self.jacobians[axis][unknown][unknown]
+
+    def whose(self, unknown: int) -> str:
+        """For messages, as in "the flux of cars"."""
+        return f" of {self.unknowns[unknown]}" if len(self.unknowns) > 1 else ""
+
+    def each_flux(self) -> Iterator[tuple[int, int, Tree]]:
+        """With its axis and its unknown."""
+        return ((axis, k, f) for axis, along in enumerate(self.fluxes) for k, f in enumerate(along))
+
+    @cached_property
+    def formulas(self) -> Trees:
+        return *(flux for _, _, flux in self.each_flux()), *self.sources
+
+    @cached_property
+    def state(self) -> tuple[str, ...]:
+        return self.unknowns + self.terms
+
+    @cached_property
+    def used_terms(self) -> tuple[str, ...]:
+        used = frozenset().union(*map(trees.names, self.formulas))
+        return tuple(name for name in self.terms if name in used)
+
+    @cached_property
+    def has_source(self) -> bool:
+        return any(source != ZERO for source in self.sources)
+
+    @cached_property
+    def has_closed_faces(self) -> bool:
+        return self.has_obstacle or any("wall" in ends for ends in self.sides)
+
+    @cached_property
+    def has_several(self) -> bool:
+        """Unknowns or terms."""
+        return max(len(self.unknowns), len(self.terms)) > 1
+
+    def is_sum_of_unknowns(self, tree: Tree) -> bool:
+        return all(
+            node[0] == "add" or (node[0] == "var" and node[1] in self.unknowns)
+            for node in trees.subtrees(tree)
+        )
+
+    def is_coupled(self, axis: int, unknown: int) -> bool:
+        """Whether its flux holds other unknowns, and not just through the terms."""
+        return self.blocks[axis][unknown] != ((unknown,),)
+
+    @cached_property
+    def has_coupled_fluxes(self) -> bool:
+        return any(self.is_coupled(axis, k) for axis, k, _ in self.each_flux())
+
+    @cached_property
+    def watched(self) -> tuple[int, ...]:
+        """The coupled unknowns whose wave speeds follow from a cell's own values, with no term."""
+
+        def is_watched(k: int) -> bool:
+            held = (
+                trees.names(jacobian[i][j])
+                for jacobian, blocks in zip(self.jacobians, self.blocks, strict=True)
+                for block in blocks[k]
+                for i, j in product(block, block)
+            )
+            is_coupled = any(self.is_coupled(axis, k) for axis in range(len(self.axes)))
+            return is_coupled and frozenset().union(*held).isdisjoint(self.terms)
+
+        return tuple(filter(is_watched, range(len(self.unknowns))))
+
+    @cached_property
+    def blocks(self) -> tuple[tuple[tuple[Block, ...], ...], ...]:
+        """By axis and unknown: the diagonal blocks of the Jacobian whose waves can move it."""
+        return tuple(map(self._blocks, self.fluxes))
+
+    def _blocks(self, fluxes: Trees) -> tuple[tuple[Block, ...], ...]:
+        reached = [
+            {k, *(j for j, name in enumerate(self.unknowns) if name in trees.names(flux))}
+            for k, flux in enumerate(fluxes)
+        ]
+        for through, onwards in enumerate(reached):  # Warshall's closure
+            for found in reached:
+                found |= onwards if through in found else set()
+        own = [
+            tuple(j for j in sorted(found) if k in reached[j]) for k, found in enumerate(reached)
+        ]
+        return tuple(tuple(sorted({own[j] for j in found})) for found in reached)
+
+
+def written_out(tree: Tree, local_terms: tuple[tuple[str, Tree], ...]) -> Tree:
+    for name, q in local_terms:
+        tree = trees.substitute(tree, ("var", name), q)
+    return tree
 
 
 def model_of(case: Case) -> Model:
-    return _model(case.flux, case.convolved, case.source, case.boundary, case.kernel == "local")
+    terms = tuple((name, term.convolved, term.kernel == "local") for name, term in case.terms)
+    has_obstacle = case.obstacle_region is not None
+    return _model(case.flux, terms, case.source, case.boundary, len(case.mesh.shape), has_obstacle)
 
 
 @lru_cache(maxsize=256)
 def _model(
-    flux: Expression,
-    convolved: Expression,
-    source: Expression | None,
-    boundary: tuple[Side, Side],
-    local: bool,
+    flux: Any,
+    terms: tuple[tuple[str, Expression, bool], ...],
+    source: Expression | ByName | None,
+    boundary: tuple[Side, ...],
+    dimensions: int,
+    has_obstacle: bool,
 ) -> Model:
-    f, s, q = flux.tree, source.tree if source else ZERO, convolved.tree
-    if local:
-        f, s = (trees.substitute(tree, ("var", "A"), q) for tree in (f, s))
-        q = RHO
-    left, right = (side if isinstance(side, str) else "inflow" for side in boundary)
-    from_left, from_right = (
-        side.density.tree if isinstance(side, Inflow) else ZERO for side in boundary
+    unknowns = unknowns_of(flux)
+    convolved = {name: q.tree for name, q, is_local in terms if not is_local}
+    local = tuple(
+        (name, q.tree) for name, q, is_local in terms if is_local and name not in unknowns
     )
+
+    def by_unknown(value: Any, axis: int = 0) -> Trees:
+        given = dict(value) if isinstance(value, ByName) else dict.fromkeys(unknowns, value)
+        picked = (one[axis] if isinstance(one, tuple) else one for one in map(given.get, unknowns))
+        return tuple(written_out(one.tree, local) if one else ZERO for one in picked)
+
+    fluxes = tuple(by_unknown(flux, axis) for axis in range(dimensions))
+    pairs = [(boundary * 2)[2 * axis : 2 * axis + 2] for axis in range(dimensions)]
+
+    def by_side(change: Callable[[Side], Any]) -> tuple[tuple[Any, Any], ...]:
+        return tuple((change(low), change(high)) for low, high in pairs)
+
+    # A term that nothing uses may still have its default, which holds rho.
+    convolved = {
+        name: q if "rho" in unknowns else trees.substitute(q, trees.RHO, ZERO)
+        for name, q in convolved.items()
+    }
     return Model(
-        flux=f,
-        slope=calculus.derivative(f, "rho"),
-        convolved=q,
-        source=s,
-        sides=(left, right),
-        inflows=(from_left, from_right),
-        uses_convolution="A" in trees.names(f) | trees.names(s),
-        names=names_in((flux, convolved, source, boundary)),
+        unknowns=unknowns,
+        terms=tuple(convolved),
+        local_terms=local,
+        axes=AXES[:dimensions],
+        fluxes=fluxes,
+        jacobians=tuple(
+            tuple(tuple(calculus.derivative(f, name) for name in unknowns) for f in along)
+            for along in fluxes
+        ),
+        convolved=tuple(convolved.values()),
+        sources=by_unknown(source),
+        sides=by_side(lambda side: side if isinstance(side, str) else "inflow"),
+        inflows=by_side(
+            lambda side: by_unknown(side.density if isinstance(side, Inflow) else None)
+        ),
+        has_obstacle=has_obstacle,
+        names=names_in((flux, terms, source, boundary)),
     )
 
 
@@ -69,13 +196,13 @@ def with_floor(model: Model, names: tuple[str, ...]) -> Model:
     Round-off or a predictor takes them below, where a law with 1/ρ or log ρ makes no sense.
     """
 
-    def floored(tree: Tree) -> Tree:
+    def floored(tree: Any) -> Any:
+        if not isinstance(tree[0], str):
+            return tuple(map(floored, tree))
         for name in names:
             tree = trees.substitute(tree, ("var", name), ("max", ("var", name), _HAIR))
         return tree
 
-    formulas = "flux", "slope", "convolved", "source"
-    changed: dict[str, Any] = {name: floored(getattr(model, name)) for name in formulas}
-    if model.convolved == RHO:
-        del changed["convolved"]
-    return replace(model, floored=names, **changed)
+    convolved = tuple(q if model.is_sum_of_unknowns(q) else floored(q) for q in model.convolved)
+    changed = {name: floored(getattr(model, name)) for name in ("fluxes", "jacobians", "sources")}
+    return replace(model, floored=names, convolved=convolved, **changed)

@@ -1,6 +1,8 @@
 """Initial data and kernels that are not formulas: tables, arrays and Python functions."""
 
+import contextlib
 import hashlib
+import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -9,17 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..formulas import trees
+from ..formulas.cubature import Surface, plane_moments
 from ..formulas.quadrature import Integrand, cell_moments
-from ..formulas.tracing import argument_names
-from ..formulas.trees import Array
+from ..formulas.tracing import argument_names, trace_with
+from ..formulas.trees import Array, Tree
+from ..text import plain
+from .context import context
+from .geometry import AXES, Domain, intervals_of
 
 _FINGERPRINT_CELLS = 512
+_FINGERPRINT_CELLS_IN_PLANE = 32  # along each axis
 
 
 class Fingerprint(NamedTuple):
     """Weighted integrals of a function where a sweep uses it. They move with any of its jumps."""
 
-    span: tuple[float, float]
+    span: Domain
     known: dict[str, float]
     sums: list[float]
 
@@ -68,18 +76,45 @@ class Table(Data):
         return np.concatenate([self.x, self.rho])
 
 
-class CellAverages(Data):
-    kind = "array"
+class Numbers(Data):
+    """An array, from Python, a list or a file."""
 
-    def __init__(self, rho: Array) -> None:
-        self.name, self.rho = f"array of {rho.size}", rho
+    def __init__(self, values: Array, name: str | None = None) -> None:
+        self.name, self.values = name or f"array of {' × '.join(map(str, values.shape))}", values
 
     def contents(self) -> Array:
-        return self.rho
+        flat = self.values.ravel()
+        return flat if self.values.ndim == 1 else np.r_[self.values.shape, flat]
+
+
+class CellAverages(Numbers):
+    """Over equal cells of the domain, unless its `places` along an axis show that it has points."""
+
+    kind = "array"
+
+    def __init__(
+        self, values: Array, name: str | None = None, places: tuple[Array | None, ...] = ()
+    ) -> None:
+        super().__init__(values, name)
+        given = [np.zeros(1) if along is None else along for along in places]
+        self.places = places if any(along is not None for along in places) else ()
+        if self.places:  # beside the digest, which earlier stores took of the values alone
+            ends: Any = tuple((float(along[0]), float(along[-1])) for along in given)
+            sums = [math.fsum(along * np.arange(along.size)) for along in given]
+            self.fingerprint = Fingerprint(ends, {}, sums)
+
+    def agrees_with(self, other: Data) -> bool:
+        return isinstance(other, Absent) or self.fingerprint == other.fingerprint
+
+
+class Samples(Numbers):
+    """A kernel's values, equally spaced from one end of its support to the other."""
+
+    kind = "samples"
 
 
 class Function(Data):
-    """A Python function of x, for arrays or for single numbers.
+    """A Python function of x, or of x and y, for arrays or for single numbers.
 
     No samples can show that two functions are equal, nor that one has not changed since, so each
     instance equals only itself, its copies, and what a store remembers of it.
@@ -87,11 +122,15 @@ class Function(Data):
 
     kind = "function"
 
-    def __init__(self, function: Callable[..., Any], variables: Sequence[str]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], variables: Sequence[str], by_name: bool = False
+    ) -> None:
         self.function = function
         self.name = getattr(function, "__name__", type(function).__name__)
-        self.arguments = argument_names(function, variables)
+        names = argument_names(function, variables, by_name)
+        self.arguments = [context().spelling(plain(name)) for name in names]
         self.names = frozenset(self.arguments)
+        self.in_plane = "y" in variables
         self._identity = uuid.uuid4()
 
     def agrees_with(self, other: Data) -> bool:
@@ -102,20 +141,55 @@ class Function(Data):
             ours = self.fingerprint_on(theirs.span, theirs.known)
         return not theirs or bool(ours and ours.matches(theirs))
 
-    def fingerprint_on(
-        self, span: tuple[float, float], known: Mapping[str, float]
-    ) -> Fingerprint | None:
-        """None if it cannot be integrated there."""
-        used = {name: known[name] for name in self.arguments if name != "x"}
-        f = Integrand(lambda x: self({**used, "x": x}), np.empty(0), span)
-        dx = (span[1] - span[0]) / _FINGERPRINT_CELLS
+    def fingerprint_on(self, span: Domain, known: Mapping[str, float]) -> Fingerprint | None:
+        """None if it cannot be integrated there. In 2D, `span` has the ends along each axis."""
+        place = ("x", "y", *{"r"} - known.keys()) if self.in_plane else ("x",)
+        used = {name: known[name] for name in self.arguments if name not in place}
         try:
-            moments = cell_moments(f, span[0], dx, range(_FINGERPRINT_CELLS), degree=1).ravel()
+            moments = self._moments(intervals_of(span), used).ravel()
         except InputError:
             return None
         turns = np.arange(moments.size)
         sums = np.abs(moments).sum(), moments @ np.cos(turns), moments @ np.sin(turns)
         return Fingerprint(span, used, list(map(float, sums)))
+
+    def _moments(self, spans: tuple[tuple[float, float], ...], known: dict[str, float]) -> Array:
+        if self.in_plane:
+            edges = [np.linspace(*span, _FINGERPRINT_CELLS_IN_PLANE + 1) for span in spans]
+            return plane_moments(self.surface(spans, known), edges, degree=1)
+        ((a, b),), cells = spans, _FINGERPRINT_CELLS
+        f = Integrand(lambda x: self({**known, "x": x}), np.empty(0), (a, b))
+        return cell_moments(f, a, (b - a) / cells, range(cells), degree=1)
+
+    def surface(
+        self, spans: tuple[tuple[float, float], ...], known: Mapping[str, float]
+    ) -> Surface:
+        if tree := self.formula(spans, known):
+            return Surface.of(tree, spans, known)
+        return Surface(lambda x, y: self({**known, "x": x, "y": y}), spans, is_opaque=True)
+
+    def formula(
+        self, spans: tuple[tuple[float, float], ...], known: Mapping[str, float]
+    ) -> Tree | None:
+        """What it computes there, if a call on symbols tells. That shows its jumps and peaks."""
+        turns = np.arange(1, 258) * np.sqrt([[2.0], [3.0]]) % 1
+        place = {n: a + (b - a) * t for n, (a, b), t in zip(AXES, spans, turns, strict=False)}
+        with contextlib.suppress(InputError):
+            tree = trace_with(self.function, self.arguments, known).tree
+            traced = trees.evaluate(tree, self._with_radius({**known, **place}))
+            traced = np.broadcast_to(traced, turns[0].shape)
+            defined = np.isfinite(traced)  # elsewhere, the math module may raise
+            place = {name: points[defined] for name, points in place.items()}
+            if defined.any() and np.allclose(
+                traced[defined], self({**known, **place}), 1e-12, 1e-300
+            ):
+                return tree
+        return None
+
+    def _with_radius(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        if self.in_plane and "r" in self.names and "r" not in values:
+            return {**values, "r": np.hypot(values["x"], values["y"])}
+        return values
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         try:
@@ -127,8 +201,10 @@ class Function(Data):
             raise InputError(f"the function {self.name} raised {told}") from error
 
     def _evaluate(self, values: Mapping[str, Any], one_by_one: Callable[..., Any]) -> Array:
-        shape = np.shape(values["x"])
-        flat = {**values, "x": np.ravel(values["x"]).copy()}
+        axes = AXES[: 1 + self.in_plane]
+        shape = np.broadcast_shapes(*(np.shape(values[name]) for name in axes))
+        place = {name: np.broadcast_to(values[name], shape).flatten() for name in axes}
+        flat = self._with_radius({**values, **place})
         arguments = [flat[name] for name in self.arguments]
         with np.errstate(all="ignore"):
             try:
@@ -149,7 +225,11 @@ class Function(Data):
                 return np.nan
 
         x = np.sinh(np.linspace(-14, 14, 8191)) / 100
-        others = {name: 0.37 + index for index, name in enumerate(self.arguments)}
+        others: dict[str, Any] = {name: 0.37 + index for index, name in enumerate(self.arguments)}
+        if self.in_plane:
+            # Every scale of x meets every scale of y.
+            others["y"] = x[np.arange(x.size) * 5063 % x.size]
+            others["r"] = np.hypot(x, others["y"])
         try:
             values = self._evaluate({**others, "a": -7e3, "b": 8e3, "x": x}, or_nan)
         except TypeError:
@@ -170,7 +250,10 @@ class Absent(Data):
     ) -> None:
         self.kind, self.name, self.digest, self.names = kind, name, digest, frozenset(names)
         if fingerprint:
-            self.fingerprint = Fingerprint(**{**fingerprint, "span": tuple(fingerprint["span"])})
+            span = tuple(end if np.ndim(end) == 0 else tuple(end) for end in fingerprint["span"])
+            self.fingerprint = Fingerprint(**{**fingerprint, "span": span})
 
     def agrees_with(self, other: Data) -> bool:
+        if isinstance(other, CellAverages) and not self.fingerprint:
+            return True
         return isinstance(other, Function) or self.fingerprint == other.fingerprint

@@ -14,6 +14,7 @@ from ..formulas import trees
 from ..formulas.expression import Expression, parse
 from ..text import plain
 from . import readers
+from .context import context
 from .non_formulas import Data
 
 # solver/schemes has the formulas behind each name.
@@ -38,6 +39,9 @@ class Node(NamedTuple):
 class Signature(NamedTuple):
     operands: int
     details: tuple[type, ...] = ()  # an axis comes first
+    # What the second axis adds: a flux, or an offset along it.
+    more_operands: int = 0
+    more_details: tuple[type, ...] = ()
 
 
 # The words of a traced scheme. The last operand of those in TIMED is a time within the step.
@@ -50,17 +54,17 @@ WORDS = {
     "nonnegative": Signature(1),
     "limiter": Signature(2),
     "terms": Signature(2),
-    "source": Signature(3, (float,)),
+    "source": Signature(3, (float,), 0, (float,)),
     "shift": Signature(2, (int, int)),
-    "flux": Signature(3, (int, float)),
-    "speed": Signature(3, (int, float)),
+    "flux": Signature(3, (int, float), 0, (float,)),
+    "speed": Signature(3, (int, float), 0, (float,)),
     "fastest": Signature(4, (int,)),
     "least_flux": Signature(5, (int,)),
-    "numerical_flux": Signature(4, (int,)),
+    "numerical_flux": Signature(4, (int,), 0, (float,)),
     "face_terms": Signature(3, (int,)),
     "precise_terms": Signature(2, (int,)),
-    "limit_outflow": Signature(3, (int,)),
-    "update": Signature(3),
+    "limit_outflow": Signature(3, (int,), 1),
+    "update": Signature(3, (), 1),
 }
 TIMED = frozenset(
     "terms source shift flux speed fastest least_flux".split()
@@ -74,9 +78,15 @@ class Scheme(Data):
     kind = "scheme"
 
     def __init__(
-        self, name: str, order: int, courant: float, numerical_flux: str, nodes: Sequence[Node]
+        self,
+        name: str,
+        order: int,
+        courant: float,
+        numerical_flux: str,
+        nodes: Sequence[Node],
+        dimensions: int,
     ) -> None:
-        self.name, self.order, self.courant = name, order, courant
+        self.name, self.order, self.courant, self.dimensions = name, order, courant, dimensions
         self.numerical_flux, self.nodes = numerical_flux, tuple(nodes)
         self.words = frozenset(node.operation for node in nodes)
         self.names = frozenset(node.details[0] for node in nodes if node.operation == "constant")
@@ -84,6 +94,7 @@ class Scheme(Data):
     def definition(self) -> dict[str, Any]:
         """As plain data, for a store."""
         declared = {"order": self.order, "courant": self.courant}
+        declared |= {"dimensions": self.dimensions} if self.dimensions > 1 else {}
         graph = json.dumps(self.nodes, separators=(",", ":"))
         return declared | {"numerical_flux": self.numerical_flux, "graph": graph}
 
@@ -98,21 +109,27 @@ class Scheme(Data):
             nodes = [Node(op, tuple(o), tuple(d)) for op, o, d in json.loads(entry["graph"])]
             declared = int(entry["order"]), float(entry["courant"])
             flux = _flux_name(entry["numerical_flux"])
-            sound = all(map(_is_sound, nodes, range(len(nodes)))) and has_uniform_times(nodes)
-            if sound and 0 < len(nodes) <= limits.SCHEME_NODES:
-                return cls(str(entry["name"]), *declared, flux, nodes)
+            dimensions = {1: 1, 2: 2}[entry.get("dimensions", 1)]
+            sound = all(_is_sound(node, n, dimensions) for n, node in enumerate(nodes))
+            if sound and has_uniform_times(nodes) and 0 < len(nodes) <= limits.SCHEME_NODES:
+                return cls(str(entry["name"]), *declared, flux, nodes, dimensions)
         except (KeyError, TypeError, ValueError):
             pass
         raise InputError("a scheme in the store is damaged, or from a newer nlsweep; upgrade")
 
 
-def _is_sound(node: Node, position: int) -> bool:
-    operands, kinds = WORDS[node.operation]
+def _is_sound(node: Node, position: int, dimensions: int) -> bool:
+    operands, kinds, more_operands, more_kinds = WORDS[node.operation]
+    operands, kinds = (
+        operands + more_operands * (dimensions - 1),
+        kinds + more_kinds * (dimensions - 1),
+    )
     offsets = () if node.operation in ("num", "constant") else node.details
     return (
         len(node.operands) == operands
         and all(type(operand) is int and 0 <= operand < position for operand in node.operands)
         and tuple(map(type, node.details)) == kinds
+        and (kinds[:1] != (int,) or 0 <= node.details[0] < dimensions)
         and all(math.isfinite(offset) and abs(offset) <= limits.SHIFT for offset in offsets)
     )
 
@@ -136,13 +153,13 @@ class Traceable:
 
     __name__: str
 
-    def traced(self) -> Scheme:
+    def traced(self, dimensions: int = 1) -> Scheme:
         raise NotImplementedError
 
 
 def scheme(raw: Any) -> str | Scheme:
     if isinstance(raw, Traceable):
-        return raw.traced()
+        return raw.traced(context().dimensions)
     if callable(raw):
         name = getattr(raw, "__name__", "the function")
         raise InputError(f"{name} is not marked as a scheme; put @scheme(order=…, courant=…) on it")

@@ -1,66 +1,70 @@
 """Every parameter, declared once: for `solve`, for sweep files and for stores."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import Fault, InputError, suggest
-from ..formulas.expression import Expression, parse
+from ..formulas.expression import FUNCTIONS, Expression
 from ..text import plain
-from . import numerics, readers
-from .non_formulas import CellAverages, Data
+from . import numerics, parts, readers
+from .constants import read_constants
+from .context import Context, reading_in
+from .geometry import AXES, Domain, Mesh, intervals_of, mesh_of
+from .non_formulas import Data
 from .numerics import Scheme, TypedFlux, TypedLimiter
-from .readers import Constants, Side, choice, formula, optional
+from .parts import ByName, Side, Support, Term, by_unknown
+from .readers import Constants, Courant, choice, formula, optional
 
 
 class Parameter(NamedTuple):
     read: Callable[[Any], Any]
     default: Any  # as a person would type it; MISSING if there is none
     is_problem: bool  # the true solution depends on it
-    variables: tuple[str, ...]  # those that its expressions may use
+    variables: tuple[str, ...]  # that its expressions may use: rho, A and x each stand for all
 
 
 def _problem(read: Callable[[Any], Any], default: Any = MISSING, variables: str = "") -> Any:
     return field(metadata={"is": Parameter(read, default, True, tuple(variables.split()))})
 
 
-def _formula(variables: str, default: Any = MISSING) -> Any:
-    return _problem(formula(*variables.split()), default, variables)
-
-
 def _numerics(read: Callable[[Any], Any], default: Any = MISSING) -> Any:
     return field(metadata={"is": Parameter(read, default, False, ())})
-
-
-def _auto_or_positive(raw: Any) -> float | str:
-    return "auto" if readers.is_word(raw, "auto") else readers.positive(raw)
 
 
 @dataclass(slots=True)
 class Case:
     """The canonical values for one run."""
 
-    flux: Expression = _formula("rho A x t")
-    kernel: Expression | Data | str = _problem(readers.kernel, variables="x a b")
-    support: tuple[float | Expression, float | Expression] | None = _problem(
-        optional(readers.support), None
+    flux: Expression | tuple[Expression, Expression] | ByName = _problem(
+        parts.flux, variables="rho A x t"
     )
+    # These five are the one term A, unless there are `nonlocal_terms`.
+    kernel: Expression | Data | str | None = _problem(optional(parts.kernel), variables="x a b r")
+    support: Support | None = _problem(optional(parts.support), None)
+    convolved: Expression = _problem(formula("rho", "x"), "rho", "rho x")
     normalize_kernel: str = _problem(readers.switch_or_auto, "auto")
-    convolved: Expression = _formula("rho", "rho")
-    source: Expression | None = _problem(optional(formula("rho", "A", "x", "t")), None, "rho A x t")
-    initial: Expression | Data = _problem(readers.initial, variables="x")
-    domain: tuple[float, float] = _problem(readers.interval)
-    boundary: tuple[Side, Side] = _problem(readers.boundary, variables="t")
+    kernel_derivative: str | None = _problem(parts.derivative, None)
+    nonlocal_terms: ByName | None = _problem(optional(parts.terms), None, "rho x a b r")
+    source: Expression | ByName | None = _problem(
+        optional(by_unknown(formula("rho", "A", "x", "t"))), None, "rho A x t"
+    )
+    initial: Expression | Data | ByName = _problem(parts.initial, variables="x")
+    domain: Domain = _problem(readers.domain)
+    boundary: tuple[Side, ...] = _problem(parts.boundary, variables="t x")
+    obstacle_region: Expression | None = _problem(optional(formula("x")), None, "x")
     t_end: float = _problem(readers.positive)
-    constants: Constants = _problem(readers.constants, None)
+    constants: Constants = _problem(read_constants, None)
 
-    cells: int = _numerics(readers.cell_count)
+    cells: int | tuple[int, int] = _numerics(readers.cells)
     scheme: str | Scheme = _numerics(numerics.scheme, "mh")
     numerical_flux: str | TypedFlux = _numerics(numerics.numerical_flux, "auto")
     limiter: str | TypedLimiter = _numerics(numerics.limiter, "minmod")
     theta: float = _numerics(readers.not_negative, 0.5)
     alpha: float = _numerics(readers.not_negative, 0.16)
-    dt_ratio: float | str = _numerics(_auto_or_positive, "auto")
+    dt_ratio: float | str | Courant = _numerics(readers.time_step, "auto")
     slope_cap: tuple[float, float] | None = _numerics(optional(readers.slope_cap), None)
     sampling: str = _numerics(choice(["average", "point"]), "average")
     kernel_weights: str = _numerics(choice(["auto", "point", "integral"]), "auto")
@@ -68,20 +72,48 @@ class Case:
     times: tuple[float, ...] = _numerics(readers.times, None)
 
     @property
+    def mesh(self) -> Mesh:
+        return _mesh_of(self.domain, self.cells)
+
+    @property
     def dx(self) -> float:
-        return (self.domain[1] - self.domain[0]) / self.cells
+        return self.mesh.spacings[0]
+
+    @property
+    def is_system(self) -> bool:
+        """Whether its unknowns are named, so that its solution has an axis for them."""
+        return isinstance(self.flux, ByName)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return unknowns_of(self.flux)
+
+    @property
+    def terms(self) -> tuple[tuple[str, Term], ...]:
+        if self.nonlocal_terms is None:
+            typed = self.support, self.convolved, self.normalize_kernel, self.kernel_derivative
+            return (("A", Term(self.kernel or "local", *typed)),)
+        if self.kernel == "local":
+            return tuple((n, term._replace(kernel="local")) for n, term in self.nonlocal_terms)
+        return self.nonlocal_terms
+
+    @property
+    def vocabulary(self) -> "Vocabulary":
+        return vocabulary_of([self.flux], [self.nonlocal_terms], [self.domain])
 
     @property
     def output_times(self) -> tuple[float, ...]:
         return output_times(self.times, self.t_end)
 
-    def constants_in(self, *parts: Any) -> Constants:
-        """The constants that `parts` use: caches are keyed on no others."""
+    def constants_in(self, *values: Any) -> Constants:
+        """The constants that `values` use: caches are keyed on no others."""
         if not self.constants:
             return ()
-        used = readers.names_in(parts)
+        used = readers.names_in(values)
         return tuple(item for item in self.constants if item[0] in used)
 
+
+_mesh_of = lru_cache(maxsize=256)(mesh_of)
 
 PARAMETERS: dict[str, Parameter] = {item.name: item.metadata["is"] for item in fields(Case)}
 DEFAULTS = {
@@ -110,6 +142,43 @@ DECIDING = (
     *(n for n, p in PARAMETERS.items() if p.variables),
     "support",
 )
+MAY_HOLD_SPACINGS = ("support", "kernel", "nonlocal_terms")  # dx and dy
+# What is typed for the parameters that are younger than users' constants of the same names.
+SHORT_NAMES = {
+    "normalize": "normalize_kernel",
+    "derivative": "kernel_derivative",
+    "terms": "nonlocal_terms",
+    "obstacle": "obstacle_region",
+}
+_NAMES_OF_DENSITY = frozenset("u r q p density dens rh ro roh varrho rho_t".split())
+
+
+class Vocabulary(NamedTuple):
+    """The variables of a problem's formulas."""
+
+    unknowns: tuple[str, ...]
+    terms: tuple[str, ...]
+    axes: tuple[str, ...]
+
+    def spelled_out(self, variables: Iterable[str]) -> list[str]:
+        radius = ("r",) * (len(self.axes) > 1)
+        meant = {"rho": self.unknowns, "A": self.terms, "x": self.axes, "r": radius}
+        return [name for variable in variables for name in meant.get(variable, [variable])]
+
+
+def unknowns_of(flux: Any) -> tuple[str, ...]:
+    return tuple(dict(flux)) if isinstance(flux, ByName) else ("rho",)
+
+
+def vocabulary_of(
+    fluxes: Iterable[Any], terms: Iterable[ByName | None], domains: Iterable[Domain]
+) -> Vocabulary:
+    """Of all the problems that have some of these values."""
+    return Vocabulary(
+        tuple(dict.fromkeys(name for flux in fluxes for name in unknowns_of(flux))),
+        tuple(dict.fromkeys(n for given in terms for n in ("A" if given is None else dict(given)))),
+        AXES[: max(len(intervals_of(domain)) for domain in domains)],
+    )
 
 
 def output_times(times: tuple[float, ...], t_end: float) -> tuple[float, ...]:
@@ -124,56 +193,100 @@ def parameter_name(typed: object) -> str:
 
 
 def setting_name(typed: object, raw: Any) -> str:
-    """`normalize` is short for normalize_kernel, unless it is given numbers, as a constant is."""
+    """A short name stands for its parameter, unless it is given numbers, as a constant is."""
     name = parameter_name(typed)
-    listed = (
-        list(raw.values()) if isinstance(raw, Mapping) else raw if readers.is_list(raw) else [raw]
-    )
-    is_switch = name.lower() == "normalize" and all(map(readers.is_switch, listed))
-    return "normalize_kernel" if is_switch else name
+    is_parameter = name.lower() in SHORT_NAMES and not _are_numbers(raw)
+    return SHORT_NAMES[name.lower()] if is_parameter else name
 
 
-def read_case(keywords: Mapping[str, Any]) -> tuple[Case, list[Fault]]:
-    """The keywords of `solve` as a case, and the faults of those that cannot be read."""
-    read, faults, seen = dict(DEFAULTS), [], set()
-    for typed, raw in keywords.items():
-        name = setting_name(typed, raw)
-        if name in seen:
-            faults.append(Fault(name, "given twice; keep one"))
-        elif name not in PARAMETERS:
-            faults.append(Fault(name, f"unknown parameter; {suggest(name, PARAMETERS)}"))
-        else:
-            try:
-                read[name] = PARAMETERS[name].read(raw)
-            except InputError as error:
-                faults += error.under(name)
-        seen.add(name)
-    if isinstance(read.get("initial"), CellAverages):
-        read.setdefault("cells", read["initial"].rho.size)
-    faults += [missing(name) for name in PARAMETERS if name not in read and name not in seen]
-    if not any(fault.key == "constants" for fault in faults):
-        for name, value in read.items():
-            faults += unknown_names(name, value, set(dict(read["constants"])))
-    return Case(**STAND_INS | read), faults
+def _are_numbers(raw: Any) -> bool:
+    if isinstance(raw, Mapping) or readers.is_list(raw):
+        items = list(raw.values() if isinstance(raw, Mapping) else raw)
+        return bool(items) and all(not isinstance(v, Mapping) and _are_numbers(v) for v in items)
+    try:
+        with reading_in(Context()):
+            readers.number(raw)
+    except InputError:
+        return False
+    return True
+
+
+def context_of(settings: Iterable[tuple[str, Any]]) -> Context:
+    """From parameters' names and their values as typed."""
+    dimensions, has_own_names, unknowns = 1, False, dict[str, None]()
+    for name, raw in settings:
+        dimensions = 2 if name == "domain" and readers.is_nested(raw) else dimensions
+        has_own_names |= name in ("flux", "nonlocal_terms") and isinstance(raw, Mapping)
+        if name == "flux" and isinstance(raw, Mapping):
+            unknowns |= dict.fromkeys(plain(str(unknown)) for unknown in raw)
+    return Context(dimensions, has_own_names, unknowns=tuple(unknowns))
+
+
+def typed_name(name: str, typed: Iterable[object]) -> str:
+    """What messages call a parameter, given the keys that were typed."""
+    keys = {parameter_name(key).lower() for key in typed}
+    if name == "dt_ratio" and "cfl" in keys and name not in keys:
+        return "cfl"
+    short = (short for short, long in SHORT_NAMES.items() if long == name and name not in keys)
+    return next(short, name)
+
+
+def can_check_names(unread: set[str], surroundings: Context) -> bool:
+    """Not if what names the variables could not be read."""
+    naming = {"flux", "nonlocal_terms"} if surroundings.has_own_names else set()
+    return not unread & (naming | ({"domain"} if surroundings.dimensions > 1 else set()))
 
 
 def missing(name: str) -> Fault:
     return Fault(name, "missing, and it has no default; give it")
 
 
-def unknown_names(name: str, value: Any, constants: set[str]) -> list[Fault]:
-    allowed = [*PARAMETERS[name].variables, *sorted(constants)]
-    hints = [*allowed, "pi", *([*readers.NAMED_KERNELS, "local"] if name == "kernel" else [])]
+def unknown_names(
+    name: str, value: Any, constants: set[str], vocabulary: Vocabulary
+) -> list[Fault]:
+    if name == "nonlocal_terms":
+        return [
+            Fault(name, f"{term_name}: {key}: {fault.text}")
+            for term_name, term in value or ()
+            for key in ("kernel", "support", "convolved")
+            for fault in unknown_names(key, getattr(term, key), constants, vocabulary)
+        ]
+    if name == "convolved" and value == DEFAULTS[name]:
+        return []  # if it is used and there is no rho, the equation's check tells
+    allowed = [*vocabulary.spelled_out(PARAMETERS[name].variables), *sorted(constants)]
+    hints = [*allowed, "pi", *([*parts.NAMED_KERNELS, "local"] if name == "kernel" else [])]
     hints += sorted(value.variables) if isinstance(value, numerics.Typed) else []
+    value_text = value.text if isinstance(value, Expression) else ""
 
     def remedy(word: str) -> str:
         if name in ("limiter", "numerical_flux") and word in (*PARAMETERS, *readers.VARIABLES):
             return ", which has another meaning and cannot be a constant; rename it"
+        if name in ("initial", "kernel") and re.fullmatch(r"[\w/-]*/[\w-]+", value_text):
+            return f" (define it under constants); if this is a file's path, write ./{value_text}"
+        if parameter_name(word) in PARAMETERS:
+            return f": {parameter_clash(word)}"
+        if word in ("dx", "dy"):
+            return " here; it may stand in a support, a kernel or a constant, as in {h: dx}"
+        if word in FUNCTIONS:
+            return f", which is a function; give it an argument in brackets, as in {word}(x)"
+        if word in vocabulary.spelled_out(readers.VARIABLES) or word in readers.VARIABLES:
+            return f" here; use {', '.join(allowed) or 'numbers and constants'}"
+        if word.lower() in _NAMES_OF_DENSITY and "rho" in PARAMETERS[name].variables:
+            return (
+                f"; the density is called {' or '.join(vocabulary.unknowns)}, so write that "
+                f"(or define {word} under constants)"
+            )
+        if word == "y" and "x" in allowed:
+            return "; the domain is a line, so write x, or give a domain in 2D or a constant y"
         return f" (define it under constants); {suggest(word, hints)}"
 
     unknown = sorted(readers.names_in(value) - set(allowed))
     return [Fault(name, f"unknown name '{word}'{remedy(word)}") for word in unknown]
 
 
-def kernel_formula(kernel: Expression | Data | str) -> Expression | Data:
-    return parse(readers.NAMED_KERNELS[kernel]) if isinstance(kernel, str) else kernel
+def parameter_clash(name: str) -> str:
+    whose = "the problem" if PARAMETERS[parameter_name(name)].is_problem else "the scheme"
+    return (
+        f"{name} is a parameter of {whose}, which formulas cannot use; for a constant of your "
+        f"own, rename it, as in constants: {{{name}_0: …}}"
+    )

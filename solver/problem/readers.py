@@ -5,9 +5,9 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,26 +17,25 @@ from ..formulas import trees
 from ..formulas.expression import RESERVED, Expression, parse
 from ..formulas.tracing import trace
 from ..text import plain
-from .non_formulas import CellAverages, Data, Function, Table
-from .tables import SUFFIXES, read_table
+from .context import context
+from .geometry import Domain
+from .non_formulas import Data
+from .python_values import single
 
 VARIABLES = frozenset({"rho", "A", "x", "t", "a", "b"})
-# Each falls with the distance from 0, and is 0 at the far end of the support.
-NAMED_KERNELS = {
-    "constant": "1",
-    "linear": "max(abs(a), abs(b)) - abs(x)",
-    "parabolic": "max(a**2, b**2) - x**2",
-    "bump": "((x-a)*(b-x))**2.5",
-}
 
 Constants = tuple[tuple[str, float], ...]
 
 
-class Inflow(NamedTuple):
-    density: Expression
+class UnsettledError(InputError):
+    """A number holds a name whose value is not known, or not yet."""
 
 
-Side = str | Inflow
+@dataclass(frozen=True, slots=True)
+class Courant:
+    """A time step, as the cells that the fastest wave crosses in it."""
+
+    number: float
 
 
 def tidy(value: float) -> float:
@@ -46,15 +45,12 @@ def tidy(value: float) -> float:
 
 
 def number(raw: Any) -> float:
-    if isinstance(raw, np.ndarray) and raw.ndim == 0:
-        raw = raw[()]
+    raw = single(raw)
     if isinstance(raw, str):
-        tree = parse(raw).tree
-        if tree[0] != "num":
-            raise InputError(f"{shown(raw)} is not a number; write one such as 0.05, 1/20 or 2*pi")
-        raw = tree[1]
-    if isinstance(raw, np.float32 | np.float16):
-        raw = float(str(raw))
+        typed, known = expression(raw), context().constants
+        if lacking := sorted(typed.names - known.keys()):
+            raise UnsettledError(f"{shown(raw)} is not a number: {_no_constant(lacking[0])}")
+        raw = float(trees.evaluate(typed.tree, known)) if typed.names else typed.tree[1]
     if isinstance(raw, bool) or not isinstance(raw, numbers.Real):
         raise InputError(f"{shown(raw)} is not a number; give a single one")
     value = math.inf if isinstance(raw, int) and abs(raw) > 1e308 else float(raw)
@@ -63,19 +59,30 @@ def number(raw: Any) -> float:
     return tidy(value)
 
 
-def check_commas(item: Any) -> None:
+def _no_constant(name: str) -> str:
+    if name in context().declared:
+        return f"{name} has no single value here; use numbers, or constants that are fixed"
+    if name in ("dx", "dy"):
+        return f"{name} is not known here; use numbers or constants"
+    if name in VARIABLES:
+        return f"it cannot depend on {name}; write one such as 0.05, 1/20 or 2*pi"
+    near = f"; {suggest(name, sorted(context().declared))}" if context().declared else ""
+    return f"'{name}' is no constant (define it under constants, or write a number){near}"
+
+
+def check_commas(item: Any, constants: frozenset[str] = frozenset()) -> None:
     """Refuse an item of a list such as [-1 -0.5], which would be read as one difference."""
     parts = re.split(r"[\s;]+", plain(item)) if isinstance(item, str) else []
-    if len(parts) > 1 and all(map(_is_number, parts)):
+    if len(parts) > 1 and all(_is_number(part, constants) for part in parts):
         raise InputError(
             f"{shown(item)} looks like several numbers, and the commas seem to be missing; "
             "add them, or for one sum put a space on both sides of each sign"
         )
 
 
-def _is_number(text: str) -> bool:
+def _is_number(text: str, constants: frozenset[str]) -> bool:
     try:
-        return bool(parse(text).tree[0] == "num")
+        return parse(text).names <= constants
     except InputError:
         return False
 
@@ -107,6 +114,13 @@ def cell_count(raw: Any) -> int:
     return whole(raw, 1, limits.CELLS)
 
 
+def cells(raw: Any) -> int | tuple[int, int]:
+    if not is_list(raw):
+        return cell_count(raw)
+    along_x, along_y = map(cell_count, pair(raw, "one number, or [along x, along y]"))
+    return along_x, along_y
+
+
 def choice(options: Iterable[str], **synonyms: str) -> Callable[[Any], str]:
     """A reader of one of `options`, whatever its case, hyphens and spaces."""
 
@@ -131,10 +145,6 @@ def switch_or_auto(raw: Any) -> str:
     return _switch(str(raw))
 
 
-def is_switch(raw: Any) -> bool:
-    return str(raw).strip().lower() in ("auto", "true", "false", "yes", "no", "on", "off")
-
-
 def is_list(raw: Any) -> bool:
     return isinstance(raw, list | tuple | range) or (hasattr(raw, "__array__") and np.ndim(raw) > 0)
 
@@ -146,7 +156,7 @@ def is_word(raw: Any, word: str) -> bool:
 def pair(raw: Any, form: str) -> tuple[Any, Any]:
     if not is_list(raw) or len(raw) != 2:
         for item in raw if is_list(raw) else [raw]:
-            check_commas(item)
+            check_commas(item, context().declared)
         raise InputError(f"{shown(raw)} is not a pair; write {form}")
     first, second = raw
     return first, second
@@ -162,103 +172,69 @@ def interval(raw: Any) -> tuple[float, float]:
     return ordered(*map(number, pair(raw, "[left, right]")))
 
 
+def is_nested(raw: Any) -> bool:
+    return is_list(raw) and any(map(is_list, raw))
+
+
+def domain(raw: Any) -> Domain:
+    if not is_nested(raw):
+        return interval(raw)
+    along_x, along_y = map(interval, pair(raw, "[[left, right], [bottom, top]]"))
+    return along_x, along_y
+
+
 def expression(raw: Any) -> Expression:
     if isinstance(raw, Expression):
         return raw
-    return parse(raw if isinstance(raw, str) else repr(number(raw)))
+    typed = parse(raw if isinstance(raw, str) else repr(number(raw)))
+    if "lam" not in typed.text:
+        return typed
+    return renamed(typed, {name: context().spelling(name) for name in typed.names})
+
+
+def renamed(typed: Expression, names: Mapping[str, str]) -> Expression:
+    return parse(re.sub(r"\w+", lambda word: names.get(word[0], word[0]), typed.text))
+
+
+def time_step(raw: Any) -> float | str | Courant:
+    if isinstance(raw, Mapping) and list(raw) == ["cfl"]:
+        return "auto" if is_word(raw["cfl"], "auto") else Courant(positive(raw["cfl"]))
+    return "auto" if is_word(raw, "auto") else positive(raw)
 
 
 def formula(*variables: str) -> Callable[[Any], Expression]:
     """A reader of an expression, or of a Python function of `variables`."""
-    return lambda raw: trace(raw, variables) if callable(raw) else expression(raw)
+
+    def read(raw: Any) -> Expression:
+        if not callable(raw):
+            return expression(raw)
+        by_name = context().dimensions > 1 or ("rho" in variables and context().has_own_names)
+        return expression(trace(raw, variables, by_name).text)
+
+    return read
 
 
 def optional(read: Callable[[Any], Any], word: str = "none") -> Callable[[Any], Any]:
     return lambda raw: None if raw is None or is_word(raw, word) else read(raw)
 
 
-def support(raw: Any) -> tuple[float | Expression, float | Expression]:
-    def end(typed: Any) -> float | Expression:
-        if isinstance(typed, str) and parse(typed).names:
-            return parse(typed)
-        return number(typed)
-
-    a, b = map(end, pair(raw, "[a, b]"))
-    return ordered(a, b) if isinstance(a, float) and isinstance(b, float) else (a, b)
-
-
-def kernel(raw: Any) -> Expression | Data | str:
-    if callable(raw):
-        return Function(raw, ("x", "a", "b"))
-    if isinstance(raw, str) and plain(raw).lower() in (*NAMED_KERNELS, "local"):
-        return plain(raw).lower()
-    return expression(raw)
-
-
-def is_table_path(raw: Any) -> bool:
-    return isinstance(raw, Path) or (
-        isinstance(raw, str) and raw.strip().lower().endswith(SUFFIXES)
-    )
-
-
-def initial(raw: Any) -> Expression | Data:
-    if is_table_path(raw):
-        path = Path(str(raw).strip()).expanduser()
-        return Table(path.name, *read_table(path))
-    if callable(raw):
-        return Function(raw, ("x",))
-    if not is_list(raw):
-        return expression(raw)
-    try:
-        rho = np.asarray(raw).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        rho = np.empty(0)
-    if rho.ndim != 1 or not rho.size:
-        raise InputError("cell averages must be one row of numbers, one for each cell")
-    if not np.isfinite(rho).all():
-        raise InputError(f"cell {np.argmin(np.isfinite(rho))} is NaN or infinite; mend the data")
-    return CellAverages(rho)
-
-
-_side_name = choice(("periodic", "absorbing", "wall"), closed="wall", outflow="absorbing")
-
-
-def _side(raw: Any) -> Side:
-    if isinstance(raw, Mapping) and list(raw) == ["inflow"]:
-        return Inflow(formula("t")(raw["inflow"]))
-    if not isinstance(raw, str) or is_word(raw, "inflow"):
-        raise InputError(
-            f"{shown(raw)} is no boundary; write periodic, absorbing, wall or {{inflow: DENSITY}}, "
-            "or {left: ..., right: ...} with one of them for each side"
-        )
-    return _side_name(raw)
-
-
-def boundary(raw: Any) -> tuple[Side, Side]:
-    if isinstance(raw, Mapping) and set(raw) == {"left", "right"}:
-        raw = raw["left"], raw["right"]
-    left, right = map(_side, pair(raw, "[left, right]") if is_list(raw) else (raw, raw))
-    if (left == "periodic") != (right == "periodic"):
-        raise InputError("periodic on one side alone makes no sense; use it for both or neither")
-    return left, right
-
-
-def constant_name(raw: Any) -> str:
+def _plain_word(raw: Any, what: str, example: str, taken: frozenset[str]) -> str:
     name = plain(str(raw))
-    if not (name.isidentifier() and name.isascii()) or keyword.iskeyword(name):
-        raise InputError(f"{shown(raw)} cannot name a constant; use a plain word such as eta")
-    if name in RESERVED | VARIABLES:
-        raise InputError(f"'{name}' already has a meaning in expressions; rename the constant")
+    is_keyword = keyword.iskeyword(name) and name != "lambda"
+    if not (name.isidentifier() and name.isascii()) or is_keyword:
+        raise InputError(f"{shown(raw)} cannot name a {what}; use a plain word such as {example}")
+    if name in RESERVED | taken:
+        raise InputError(f"'{name}' already has a meaning in expressions; rename the {what}")
     return name
 
 
-def constants(raw: Any) -> Constants:
-    if not isinstance(raw, Mapping | None):
-        raise InputError(f"{shown(raw)} is not a mapping; write one such as {{eta: 0.1}}")
-    read = {constant_name(name): number(value) for name, value in (raw or {}).items()}
-    if len(read) < len(raw or {}):
-        raise InputError("a constant is given twice, in two spellings; keep one")
-    return tuple(sorted(read.items()))
+def constant_name(raw: Any) -> str:
+    return _plain_word(raw, "constant", "eta", VARIABLES)
+
+
+def variable_name(raw: Any) -> str:
+    """Of an unknown or a term."""
+    return _plain_word(raw, "variable", "cars", frozenset("xt"))
 
 
 def slope_cap(raw: Any) -> tuple[float, float]:
@@ -302,7 +278,7 @@ def times(raw: Any) -> tuple[float, ...]:
     if len(listed) > limits.OUTPUT_TIMES:
         raise InputError(f"more than the limit of {limits.OUTPUT_TIMES:,} times; give fewer")
     for item in listed:
-        check_commas(item)
+        check_commas(item, context().declared)
     return tuple(sorted(set(map(not_negative, listed))))
 
 
@@ -313,6 +289,13 @@ def names_in(value: Any) -> frozenset[str]:
     if isinstance(value, tuple):
         return frozenset().union(*map(names_in, value))
     return frozenset()
+
+
+def data_in(value: Any) -> list[Data]:
+    """The tables, arrays, functions and schemes that a parameter's value holds."""
+    if isinstance(value, tuple):
+        return [data for part in value for data in data_in(part)]
+    return [value] if isinstance(value, Data) else []
 
 
 def resolve(end: float | Expression, known: Constants) -> float:

@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,14 +14,15 @@ from .. import limits
 from ..errors import InputError, shown
 from ..formulas.trees import Array
 from ..text import plain, read_text
+from .context import context
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
+STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _COMMENT = re.compile(r"^\s*[%!].*|#(?!N/A|NUM|DIV|VALUE|REF).*|//.*")
 _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
-_PLACE_HEADINGS = {"x", "position", "pos", "distance"}
-_DENSITY_HEADINGS = {"rho", "rho0", "rho_0", "density", "u", "u0"}
+PLACE_HEADINGS = {"x", "position", "pos", "distance"}
+DENSITY_HEADINGS = {"rho", "rho0", "rho_0", "density", "u", "u0"}
 
 Row = tuple[int, list[str]]  # its line, and its fields
 
@@ -32,27 +34,63 @@ class Heading(NamedTuple):
     is_a_row: bool  # it is parted as the numbers are, so it is no title
 
 
-def read_table(path: Path) -> tuple[Array, Array]:
-    """x in rising order, and rho. An x that stands twice marks a jump."""
+def known_headings() -> set[str]:
+    return {"y", *PLACE_HEADINGS, *DENSITY_HEADINGS, *(name.lower() for name in context().unknowns)}
+
+
+class Sheet(NamedTuple):
+    """A file's lines, and the fields of those that are neither blank nor comments."""
+
+    lines: list[str]
+    separator: str | None
+    rows: list[Row]
+
+    @property
+    def first_of_data(self) -> int:
+        found = (i for i, (_, fields) in enumerate(self.rows) if _is_data(fields, self.separator))
+        return next(found, len(self.rows))
+
+    def heading(self, row: Row) -> list[str]:
+        """A word for each field of the row, from the lines above it; or none.
+
+        It is the nearest line that names a place or an unknown, as units may follow it.
+        """
+        found = []
+        for typed in reversed(self.lines[: row[0] - 1]):
+            line = _BRACKETED.sub(" ", typed.lstrip("#%!/ "))
+            parted_alike = [field.split(" ")[0] for field in _fields(line, self.separator)]
+            loose = re.findall(r"[^\s,;|\"']+", plain(line).rpartition(":")[2])
+            ways = (loose,) if len(row[1]) == 1 else (parted_alike, loose)
+            found += [words for words in ways if len(words) == len(row[1])]
+        names = known_headings()
+        return next((words for words in found if names & {word.lower() for word in words}), [])
+
+
+def read_sheet(path: Path) -> Sheet:
     lines = read_text(path, limits.TABLE_BYTES).split("\n")
     kept = [(number, _COMMENT.sub("", line)) for number, line in enumerate(lines, 1)]
     kept = [(number, line) for number, line in kept if line.strip(' \t,;|"\xa0')]
     separator = _separator([line for _, line in kept[-50:]])
-    rows = [(number, _fields(line, separator)) for number, line in kept]
-    first = next(
-        (i for i, (_, fields) in enumerate(rows) if _is_data(fields, separator)), len(rows)
-    )
+    return Sheet(lines, separator, [(number, _fields(line, separator)) for number, line in kept])
+
+
+def read_table(path: Path, sheet: Sheet | None = None) -> tuple[Array, Array]:
+    """x in rising order, and rho. An x that stands twice marks a jump."""
+    lines, separator, rows = sheet = sheet or read_sheet(path)
+    first = sheet.first_of_data
     if len(rows) - first < 2:
-        raise InputError(f"{path} has fewer than two rows of numbers; give one of x and rho a line")
+        raise InputError(
+            f"{path} has fewer than two rows of numbers; give a line for each point or cell"
+        )
     typical = rows[first + 1]
     heading = _heading(lines[: rows[first][0] - 1], separator, typical[1])
     named = bool(heading and heading.names_both)
     columns = heading.columns if heading and named else _two_columns(path, typical)
-    x, rho = np.array([_point(path, row, columns, len(typical[1])) for row in rows[first:]]).T
+    x, rho = np.array([numbers_in(path, row, columns, len(typical[1])) for row in rows[first:]]).T
     if not named and _are_swapped(path, heading, rows[first][0], x, rho):
         x, rho, columns = rho, x, columns[::-1]
     _check_end_rows(path, rows[first:], columns, x, rho, headed=named)
-    return _in_order(path, x, rho)
+    return in_order(path, x, rho)
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -82,11 +120,11 @@ def _fields(line: str, separator: str | None) -> list[str]:
 
 def _is_data(fields: list[str], separator: str | None) -> bool:
     """Whether the row is meant as numbers, so that a faulty first row is not taken for a title."""
-    numbers = [bool(_NUMBER.fullmatch(field)) for field in fields]
+    numbers = [bool(NUMBER.fullmatch(field)) for field in fields]
     if len(fields) < 2:
         return False
     if separator is None:  # a title may well hold a number among its words
-        return all(map(_STARTS_AS_NUMBER.match, fields)) or (len(fields) == 2 and numbers[0])
+        return all(map(STARTS_AS_NUMBER.match, fields)) or (len(fields) == 2 and numbers[0])
     return sum(numbers) >= 2 or (len(fields) == 2 and any(numbers))
 
 
@@ -106,7 +144,7 @@ def _heading(above: list[str], separator: str | None, typical: list[str]) -> Hea
         for words in (parted_alike, loose):
             x, rho = (
                 [index for index in filled if index < len(words) and words[index].lower() in names]
-                for names in (_PLACE_HEADINGS, _DENSITY_HEADINGS)
+                for names in (PLACE_HEADINGS, DENSITY_HEADINGS)
             )
             fits = len(words) == len(typical)
             if len(x) == len(rho) == 1 and fits and (x < rho or not prose or len(filled) > 2):
@@ -177,7 +215,7 @@ def _check_end_rows(
             )
 
 
-def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[float]:
+def numbers_in(path: Path, row: Row, columns: Sequence[int], width: int) -> list[float]:
     number, fields = row
     if len(fields) != width:
         raise InputError(
@@ -187,7 +225,7 @@ def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[f
     point = []
     for column in columns:
         field = fields[column]
-        value = float(field.lower().replace("d", "e")) if _NUMBER.fullmatch(field) else math.nan
+        value = float(field.lower().replace("d", "e")) if NUMBER.fullmatch(field) else math.nan
         if not math.isfinite(value):
             raise InputError(
                 f"{path}, line {number}: {shown(field)} is not a finite number; mend the row, or "
@@ -197,7 +235,7 @@ def _point(path: Path, row: Row, columns: tuple[int, int], width: int) -> list[f
     return point
 
 
-def _in_order(path: Path, x: Array, rho: Array) -> tuple[Array, Array]:
+def in_order(path: Path | str, x: Array, rho: Array) -> tuple[Array, Array]:
     if np.all(np.diff(x) <= 0):
         x, rho = x[::-1], rho[::-1]
     was_sorted = np.all(np.diff(x) >= 0)
@@ -209,6 +247,6 @@ def _in_order(path: Path, x: Array, rho: Array) -> tuple[Array, Array]:
     if unclear.size:
         raise InputError(
             f"{path}: x = {unclear[0]:g} has several densities; for a jump, sort the rows by x "
-            "and give that x twice"
+            "and give that x twice (in a single column of averages, write decimals with a point)"
         )
     return x, rho

@@ -16,9 +16,10 @@ SCHEMES = {"fo": fo, "mh": mh, "rk2": rk2, "weno5": weno5}
 
 
 @cache
-def _built_in(name: str) -> Scheme:
-    return SCHEMES[name].traced()
+def _built_in(name: str, dimensions: int) -> Scheme:
+    return SCHEMES[name].traced(dimensions)
 
 
-def scheme_of(chosen: str | Scheme) -> Scheme:
-    return _built_in(chosen) if isinstance(chosen, str) else chosen
+def scheme_of(chosen: str | Scheme, dimensions: int = 1) -> Scheme:
+    """A user's scheme is traced as it is read, for the dimensions of its problem."""
+    return _built_in(chosen, dimensions) if isinstance(chosen, str) else chosen

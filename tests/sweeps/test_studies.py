@@ -5,9 +5,9 @@ import csv
 import numpy as np
 import pytest
 from problems import ROOT
-from sweep_tools import profiles, run
+from sweep_tools import command, profiles, run
 
-from nlsweep.pipeline import fitted_order
+from nlsweep.pipeline import fitted_order, solution_of, trust_warnings
 from nlsweep.pipeline.analysis.faults import doubtful_solutions
 from nlsweep.pipeline.bundled import bundled_sweeps
 
@@ -90,3 +90,56 @@ def test_an_exact_solution_as_the_reference(tmp_path):
     reference = {"exact": "exp(-t)*(2 + sin(pi*(x - c*t)))"}
     results = run({"fixed": fixed, "sweep": axes, "reference": reference}, tmp_path / "s.zarr")
     np.testing.assert_allclose(results.l1_order.sel(cells=330), [[1, 2, 5]] * 2, rtol=0.05)
+
+
+def test_cars_overtake_trucks(bundled):
+    results = bundled("vehicles").sel(scheme="mh", cells=800)
+    rho = solution_of(results)
+    cars, trucks = ((rho * rho.x).sum("x") / rho.sum("x")).T
+    assert cars[0] < trucks[0]
+    assert cars[-1] > trucks[-1]
+    assert results.trucks_arrive - results.cars_arrive > 10 * results.cars_arrive_error
+    np.testing.assert_allclose(8 * rho.mean("x"), 0.16, rtol=1e-12)
+
+
+def test_a_long_memory_makes_waves(bundled):
+    initial_variation = 4 * 0.1
+    short, *longer = bundled("memory").waves.sel(cells=400)
+    assert short < initial_variation / 10
+    assert initial_variation < longer[0] < longer[1]
+    assert trust_warnings(bundled("memory").sel(unknown=["rho"])) == []
+
+
+def test_aggregation_nears_its_exact_solution(bundled):
+    orders = bundled("aggregation").l1_order.sel(cells=800)
+    np.testing.assert_allclose(orders, [1, 2, 5], rtol=0.11)
+
+
+def test_keyfitz_kranzer_only_carries_the_ratio(bundled):
+    results = bundled("keyfitz-kranzer").sel(scheme="mh", cells=64)
+    u, v = solution_of(results).transpose("unknown", ...)
+    assert (u / v)[0].min() <= (u / v)[-1].min() < (u / v)[-1].max() <= (u / v)[0].max()
+    assert v[-1].max() > 1.1 * v[0].max()
+    assert (results.l1_order_by_unknown > 1.7).all()
+
+
+def test_the_crowd_forms_lanes_and_leaves_sooner(bundled):
+    results = bundled("crowd")
+    assert 0 <= results.rho_min.min() < results.rho_max.max() <= 1
+    across = solution_of(results, eps=0.8).sel(time=3, x=1.5, method="nearest")
+    assert ((across > 0.5).astype(int).diff("y") == 1).sum() >= 4
+    assert (results.half_time.sel(eps=[0.4, 0.8]) < 0.95 * results.half_time.sel(eps=0.2)).all()
+
+
+@pytest.mark.parametrize("name", ["vehicles", "memory", "aggregation", "keyfitz-kranzer", "crowd"])
+def test_the_systems_give_no_warning(bundled, name):
+    assert trust_warnings(bundled(name)) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("template", ["line", "system", "plane"])
+def test_a_template_runs_as_it_is(template, tmp_path):
+    assert command("new", "mine", "--from", template, cwd=tmp_path)[0] == 0
+    code, _, errors = command("run", "mine.yaml", "--serial", cwd=tmp_path)
+    doubts = [line for line in errors.splitlines() if "warning" in line and "10 µs" not in line]
+    assert (code, doubts) == (0, [])

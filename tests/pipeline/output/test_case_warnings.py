@@ -16,7 +16,10 @@ def test_twins_copies_and_references_have_the_workers_warning(tmp_path, monkeypa
 
     def add_with_warnings(recorder, is_reference, leaders, outcome):
         doubts = [THIN if is_reference else JUMPS] * len(leaders)
-        add(recorder, is_reference, leaders, outcome._replace(warnings=doubts))
+        texts = [
+            (row[0], doubt, *row[2:]) for row, doubt in zip(outcome.texts, doubts, strict=True)
+        ]
+        add(recorder, is_reference, leaders, outcome._replace(texts=texts))
 
     def ignored(thetas):
         return study({"theta": thetas}, {"scheme": "fo", "cells": 40}, reference={"cells": 80})

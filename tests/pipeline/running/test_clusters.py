@@ -53,6 +53,7 @@ class Cluster(contextlib.ExitStack):
         return self.dask("worker", "--nthreads", 1, "--no-nanny", *options, prelude=prelude)
 
 
+@pytest.mark.slow
 def test_workers_join_and_leave_and_never_see_the_files(tmp_path):
     (tmp_path / "rho.csv").write_text("x,rho\n-1,0.2\n0,0.7\n1,0.2\n")
     contents = study({"theta": {"linspace": [0.1, 0.5, 24]}}, {"cells": 4000, "initial": "rho.csv"})
@@ -72,6 +73,22 @@ def test_workers_join_and_leave_and_never_see_the_files(tmp_path):
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
     assert_same_numbers(expected, open_results(store))
+
+
+@pytest.mark.slow
+def test_a_long_case_goes_on_where_its_only_worker_was_killed(tmp_path):
+    contents, store = study({"t_end": [10]}, {"cells": 2000}), tmp_path / "s.zarr"
+    config = written(tmp_path, {"nlsweep": {"checkpoint-interval": "500ms"}}, "config.yaml")
+    arguments = "run", written(tmp_path, contents), "-o", store, "--dask-config", config
+    with Cluster(tmp_path) as cluster, start(*arguments, "--scheduler", cluster.file) as process:
+        first = cluster.worker()
+        wait_until(lambda: list(store.glob(".nlsweep/checkpoints/*/state.npz")))
+        first.send_signal(signal.SIGKILL)
+        first.wait()
+        cluster.worker()
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert_same_numbers(run(contents, tmp_path / "serial"), open_results(store))
 
 
 def test_a_lost_scheduler_ends_the_run(tmp_path):
@@ -150,6 +167,7 @@ def test_a_large_result_crosses_a_slow_link_once(tmp_path):
     assert 8e6 < sum(sent) < 9e6
 
 
+@pytest.mark.slow
 def test_a_solve_outlasts_the_worker_time_out(tmp_path):
     sweep = written(tmp_path, study({}, {"cells": 4000, "t_end": 12}))
     run(study({}, {"cells": 4000}), tmp_path / "compiled")

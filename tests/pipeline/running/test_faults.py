@@ -54,6 +54,7 @@ for kill_at in map(int, sys.argv[1:]):
 """
 
 
+@pytest.mark.slow
 def test_a_kill_in_any_write_of_an_extension_loses_nothing(tmp_path):
     written(tmp_path, WIDE)
     before, unbroken = run(NARROW, tmp_path / "9999.zarr"), run(WIDE, tmp_path / "unbroken")
@@ -162,9 +163,11 @@ def test_a_notebook_works(tmp_path):
     host = f"""
 import nbclient, nbformat
 book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell({SCRIPT!r})])
-print(nbclient.execute(book).cells[0].outputs[-1].text)
+print(nbclient.execute(book).cells[0].outputs)
 """
-    assert "done: 4" in command("-c", host, program=sys.executable, cwd=tmp_path)[1]
+    shown = command("-c", host, program=sys.executable, cwd=tmp_path)[1]
+    assert "done: 4" in shown
+    assert '<progress value="1.000"></progress> solved 4 of 4' in shown
 
 
 def test_a_failed_reference_is_listed_and_made_up_for_later(tmp_path):

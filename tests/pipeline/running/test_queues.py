@@ -21,6 +21,10 @@ from nlsweep.pipeline.running.queue_replies import walltime_seconds
 SLURM = pytest.param("slurm", marks=pytest.mark.slurm)
 every_queue = pytest.mark.parametrize("queue", [SLURM, "pbs", "sge"], indirect=True)
 two_queues = pytest.mark.parametrize("queue", [SLURM, "pbs"], indirect=True)
+# Waiting for a walltime takes long, so `make test` leaves it to the real queue.
+queues_with_walltimes = pytest.mark.parametrize(
+    "queue", [SLURM, pytest.param("pbs", marks=pytest.mark.slow)], indirect=True
+)
 one_queue = pytest.mark.parametrize("queue", ["sge"], indirect=True)
 
 # On a worker, each case leaves a mark as it begins, and then does `{action}`.
@@ -30,6 +34,7 @@ from nlsweep.pipeline import load_sweep, run_sweep
 launcher, here = os.getpid(), pathlib.Path.cwd()
 
 def initial(x, level):
+    len(x)  # only for real points, so that a try at tracing it leaves no mark
     if os.getpid() != launcher:
         with open(here / "begun", "a") as marks:
             print(int(level), file=marks)
@@ -120,7 +125,7 @@ def shortest_walltime(queue):
     return 60 if queue.kind == "slurm" else 25
 
 
-@two_queues
+@queues_with_walltimes
 def test_a_sweep_outlasts_its_jobs_walltimes(queue):
     seconds = shortest_walltime(queue)
     queue.configure(walltime=f"00:{seconds // 60:02}:{seconds % 60:02}")
@@ -130,8 +135,19 @@ def test_a_sweep_outlasts_its_jobs_walltimes(queue):
     assert " ended" not in errors  # the queue had to kill none
 
 
+@pytest.mark.slow
 @two_queues
-def test_a_case_longer_than_a_walltime_fails_and_says_so(queue):
+def test_a_case_longer_than_a_walltime_goes_on_in_the_next_job(queue):
+    queue.configure(walltime=f"00:00:{shortest_walltime(queue)}")
+    contents = study({"t_end": [2 * shortest_walltime(queue)]}, {"cells": 2000})
+    errors = queue.finish(queue.start("run", written(queue.folder, contents)))
+    assert (queue.results().status == 1).all()
+    assert re.search(r"t_end=\d+: \d+%", errors)
+    assert len(queue.jobs("all")) > 1
+
+
+@queues_with_walltimes
+def test_a_case_that_reaches_no_checkpoint_in_a_walltime_fails_and_says_so(queue):
     queue.configure(walltime=f"00:00:{shortest_walltime(queue)}", cores=2)
     queue.finish(queue.start_script(2, "time.sleep(9999 * level)"))
     assert queue.results().status[0] == 1

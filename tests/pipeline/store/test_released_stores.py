@@ -33,13 +33,22 @@ def resumed(store, sweep=SWEEP):
     return run_sweep(load_sweep(sweep), store, serial=True)
 
 
+def but_for_estimates(results):
+    """A run makes those of the reference anew."""
+    return results.drop_vars(["reference_error", "reference_order", "reference_scheme"])
+
+
 def test_the_oldest_store_opens_whole_and_resumes(tmp_path):
     store = shutil.copytree(DATA / "format-1.zarr", tmp_path / "s.zarr")
     frozen, rho = open_results(store), profiles(store, 40)
     np.testing.assert_allclose(frozen.l1_error.sel(scheme=["fo", "rk2"]), PAPER, atol=1.5e-6)
     assert (frozen.warning == "").all()
     assert rho.notnull().all()
-    assert frozen.equals(resumed(store, DATA / "format-1.yaml"))
+    renewed = resumed(store, DATA / "format-1.yaml")
+    assert but_for_estimates(frozen).equals(but_for_estimates(renewed))
+    assert "earlier release" in " ".join(trust_warnings(frozen))
+    assert "earlier release" not in " ".join(trust_warnings(renewed))
+    assert renewed.reference_order.notnull().all()
     np.testing.assert_array_equal(profiles(store, 40), rho)
 
 
@@ -53,7 +62,7 @@ def test_a_released_store_opens_unchanged_and_migrates_with_nothing_solved(relea
     assert trust_warnings(lazy) == trust_warnings(before)
     assert plot_profiles(lazy).axes[0].get_lines()
     assert files_of(store) == untouched
-    assert before.equals(resumed(store))
+    assert but_for_estimates(before).equals(but_for_estimates(resumed(store)))
     migrated = xr.open_zarr(store)
     assert migrated.format_version == 2
     assert (migrated.l1_error.idxmin("scheme") == "rk2").all()
@@ -73,7 +82,7 @@ def test_the_mislaid_labels_of_waiting_come_back(released):
     with pytest.warns(NlsweepWarning, match="damaged"):
         before = open_results(store)
     assert (before.status == 1).all()
-    assert before.equals(resumed(store, sweep))
+    assert but_for_estimates(before).equals(but_for_estimates(resumed(store, sweep)))
     assert xr.open_zarr(store).waiting.values.tolist() == [0.5, 1]
 
 
@@ -101,7 +110,7 @@ def test_a_sorted_variable_is_refused_until_it_is_written_in_order(released):
         with pytest.raises(InputError, match=r"labels of cells .* with cells as 40, 80"):
             use(store)
     save(before.l1_error.rename("score"), store, mode="a")
-    assert resumed(store).equals(before)
+    assert but_for_estimates(resumed(store)).equals(but_for_estimates(before))
 
 
 def test_a_users_variable_is_not_taken_for_a_later_one_of_ours(tmp_path):

@@ -122,7 +122,7 @@ def test_a_store_of_numerics_version_1_goes_on_unless_its_results_were_revised(
         assert before.equals(open_results(store))
     else:
         after = run(wider, store)
-        assert (after.numerics_version, after.cpu_time[1]) == (3, before.cpu_time[0])
+        assert (after.numerics_version, after.cpu_time[1]) == (4, before.cpu_time[0])
 
 
 def test_overwrite_spares_a_folder_that_is_not_a_store(tmp_path):

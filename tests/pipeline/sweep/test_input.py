@@ -121,8 +121,10 @@ def test_a_dry_run_tells_what_is_done_and_what_is_past_the_bound(tmp_path):
     before = run(study({}, {"cells": 40}), tmp_path / "study.zarr")
     sweep = written(tmp_path, study({"dt_ratio": [0.05, 0.5]}, {"cells": 40}))
     listing = command("run", sweep, "--dry-run", cwd=tmp_path)[1].splitlines()
-    assert listing[:2] == ["dt_ratio=0.05  [done]", "dt_ratio=0.5  [past the bound]"]
+    marked = [line.partition("  (auto: ")[0] for line in listing[:2]]
+    assert marked == ["dt_ratio=0.05  [done]", "dt_ratio=0.5  [past the bound]"]
     assert "of CPU time" in listing[3]
+    assert listing[-1] == "A looks to the right: it sees [x, x + 0.25]"
     assert before.equals(open_results(tmp_path / "study.zarr"))
 
 

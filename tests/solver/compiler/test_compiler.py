@@ -1,16 +1,14 @@
 """Compiled schemes give what the interpreter does, and stay inside their memory."""
 
-import ctypes
-import mmap
-
 import numpy as np
 import own_schemes
 import pytest
+from fences import fenced
 from interpreter import interpreted
 from problems import BLOCKS, SMOOTH, l1, orders, truth
 
 from nlsweep.solver import scheme, solve
-from nlsweep.solver.compiler import workspace
+from nlsweep.solver.compiler import wiring
 from nlsweep.solver.schemes import SCHEMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsweep.solver.NlsweepWarning")
@@ -117,20 +115,9 @@ def test_random_graphs(first):
     check_random_graphs(range(first, first + 7))
 
 
-def fenced(count, at_end):
-    """Zeros that touch a page which may be neither read nor written."""
-    page, pages = mmap.PAGESIZE, -(-8 * count // mmap.PAGESIZE)
-    whole = np.frombuffer(mmap.mmap(-1, (pages + 2) * page))
-    for fence in (0, pages + 1):
-        address = ctypes.c_void_p(whole.ctypes.data + fence * page)
-        assert ctypes.CDLL(None).mprotect(address, page, 0) == 0
-    inside = whole[page // 8 : -page // 8]
-    return inside[-count:] if at_end else inside[:count]
-
-
 @pytest.mark.parametrize("at_end", [False, True])
 def test_no_access_leaves_the_rows(monkeypatch, at_end):
-    monkeypatch.setattr(workspace, "aligned_zeros", lambda count: fenced(count, at_end))
+    monkeypatch.setattr(wiring, "aligned_zeros", lambda count: fenced(count, at_end))
     for seed in range(2000 + 14 * at_end, 2014 + 14 * at_end):
         assert_as_interpreted(
             random_scheme(seed), BOUNDARIES[seed % 7], 1 + seed * 5 % 19, seed, 12

@@ -1,10 +1,17 @@
 """The three ways to convolve agree."""
 
+import ctypes
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from problems import SMOOTH, rough_problem
 
 from nlsweep.solver import solve
+from nlsweep.solver.convolution import paths
+from nlsweep.solver.machine.records import DIRECT_LANES, Memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsweep.solver.NlsweepWarning")
 
@@ -40,3 +47,33 @@ def test_no_path_lets_in_what_lies_beyond_the_cells(scheme, boundary):
         problem |= {"support": (-0.7, 0), "kernel_weights": "integral"}
         direct, *others = (solve(**problem, convolution=path).rho for path in PATHS)
         np.testing.assert_allclose(others, [direct] * 2, rtol=0, atol=1e-13, err_msg=str(cells))
+
+
+@pytest.mark.parametrize("degree", range(3))
+@pytest.mark.parametrize("path", PATHS)
+def test_each_path_against_numpy(path, degree):
+    rng = np.random.default_rng(degree)
+    for taps, count in zip(rng.integers(20, 300, 25), 2 * rng.integers(1, 1500, 25), strict=True):
+        weights = 2 - np.abs(np.linspace(-1, rng.choice([0, 1]), taps)) ** degree
+        weights[: rng.integers(3)] = 0.3
+        memory, cells = Memory(), rng.normal(size=count + taps - 1)
+        plan = paths.tables(paths.choose_path(weights, count, path), weights, memory)
+        plan.count, result = count, np.zeros(count + 2 * DIRECT_LANES)
+        source = memory.address(np.r_[cells, np.full(2 * DIRECT_LANES, np.nan)])
+        run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(plan.function)
+        run(memory.records(plan), source, result.ctypes.data)
+        expected = np.correlate(cells, weights)
+        np.testing.assert_allclose(result[:count], expected, rtol=0, atol=1e-14 * weights.sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("features", ["", "+avx", "+avx,+avx512f"])
+def test_the_passes_for_every_width_of_register(features):
+    """LLVM maps them onto the registers that this processor has."""
+    script = f"""
+import sys, pytest
+from nlsweep.solver.machine import machine_code, processor
+processor.processor = lambda: ("", "{features}")
+sys.exit(pytest.main(["-q", "-k", "numpy or fenced or outgrow", "{Path(__file__).parent}"]))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

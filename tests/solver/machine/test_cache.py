@@ -35,7 +35,7 @@ def hook(event, arguments):
     if event == "open" and str(arguments[0]).endswith(".pass") and "w" in arguments[1]:
         built.append(event)
 sys.addaudithook(hook)
-atexit.register(lambda: print(len(built) or ("numba" if "numba" in sys.modules else "no numba 0")))
+atexit.register(lambda: print(len(built)))
 """
 
 
@@ -54,16 +54,16 @@ def test_code_is_compiled_once_and_damage_is_mended(tmp_path):
     one, other = cache.rglob("*.pass")
     assert sum(int(output.split()[-1]) for output in together) == 2
     assert cache.stat().st_mode & 0o077 == 0
-    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\nno numba 0\n"]
+    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\n0\n"]
     for damaged in (one.read_bytes()[:-1], other.read_bytes()):
         one.write_bytes(damaged)
         assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\n1\n"]
-    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\nno numba 0\n"]
+    assert solved(NLSWEEP_CACHE_DIR=cache) == [f"{EXPECTED}\n0\n"]
 
 
 def test_every_kind_of_pass_is_kept():
     first, second = (solved(script=EVERY_PASS)[0].splitlines() for _ in range(2))
-    assert second == [*first[:-1], "no numba 0"]
+    assert second == [*first[:-1], "0"]
 
 
 def test_another_processor_gives_the_same_numbers():
@@ -91,10 +91,15 @@ def test_an_upgraded_solver_with_no_home_runs_its_own_code_from_a_private_folder
     shared.chmod(0o777)
     settings = {"PYTHONPATH": tmp_path / "site", "TMPDIR": tmp_path, "NLSWEEP_CACHE_DIR": shared}
     settings |= {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
+    # With A = 1, the flux is rho.
+    settings["script"] = SCRIPT.replace(
+        'flux="rho", kernel="local"',
+        'flux="rho*A", kernel="constant", support=(-1, 0), convolved="1 + 0*rho"',
+    )
     assert EXPECTED in solved(**settings)[0]
     for file, old, new, result in [
         ("schemes/fo.py", "step.update(rho, ", "step.update(2 * rho, ", "[0.0, 1.5, 0.5]"),
-        ("compiler/ghost_pass.py", "get(row, origin + i)", "1.0", "[0.5, 1.5, 0.5]"),
+        ("convolution/direct.py", "store(total, ", "store(0.5 * total, ", "[0.0, 1.75, 0.25]"),
     ]:
         (install / file).write_text((install / file).read_text().replace(old, new))
         assert result in solved(**settings)[0]
@@ -109,13 +114,7 @@ print(solve(flux="rho", kernel="local", initial=[1], domain=(0, 1), boundary="pe
             t_end=0.5, scheme=halving, constants={"k": %s}).rho)
 """
     assert solved(script=script % 0.5, NLSWEEP_CACHE_DIR=tmp_path / "cache") == ["[0.5]\n2\n"]
-    assert solved(script=script % 0.25, NLSWEEP_CACHE_DIR=tmp_path / "cache") == [
-        "[0.25]\nno numba 0\n"
-    ]
-
-
-def test_numbas_switch_for_debugging_changes_nothing(tmp_path):
-    assert solved(NUMBA_DISABLE_JIT=1, NLSWEEP_CACHE_DIR=tmp_path / "cache") == [f"{EXPECTED}\n2\n"]
+    assert solved(script=script % 0.25, NLSWEEP_CACHE_DIR=tmp_path / "cache") == ["[0.25]\n0\n"]
 
 
 @pytest.mark.skipif(

@@ -1,6 +1,7 @@
 """The automatic step is stable and accurate, and a fixed one is judged rightly."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -172,3 +173,17 @@ def test_the_zoo():
 @pytest.mark.parametrize("first", range(0, 400, 40))
 def test_the_whole_zoo(first):
     check_zoo(range(first, first + 40))
+
+
+@pytest.mark.parametrize("cells", [16, 22, 25, 30])
+@pytest.mark.parametrize("share", [0.98, 1.02])
+def test_the_bound_is_judged_by_the_kernels_own_mass(cells, share):
+    """On few cells the point weights may add up to more than 1, and f = ρ A⁸ feels that."""
+    dx, reach = 1 / cells, 0.1
+    nodes = dx * np.arange(1, math.ceil(reach / dx))
+    mass = dx * ((nodes * (reach - nodes)) ** 2.5).sum() / (5 * math.pi / 1024 * reach**6)
+    problem = ROAD | {"flux": "rho*A**8", "kernel": "bump", "support": (0, reach), "initial": 1}
+    ratio = share * 2 / 27 / max(mass, 1) ** 8
+    with warnings.catch_warnings(action="ignore"):
+        solution = solve(**problem | {"t_end": 100 * ratio * dx}, cells=cells, dt_ratio=ratio)
+    assert solution.cfl_ok == (share < 1)

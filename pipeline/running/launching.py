@@ -1,0 +1,108 @@
+"""One round of a run: cases go out as jobs, and their results and checkpoints come back."""
+
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from ..store.store import Store
+from ..sweep.grid import Indices, Mask
+from ..sweep.names import PENDING
+from .backlog import Batch, batches
+from .dispatch import in_this_process, on_cluster
+from .progress import Display, Progress, Standing
+from .recording import Recorder
+from .signals import writing
+from .sitting import Share
+from .worker import Job, Outcome
+
+
+class Launch:
+    """`wanted` are the cases to solve, then the references."""
+
+    def __init__(
+        self,
+        store: Store,
+        asked: Mask,
+        pause_after: float,
+        progress: Progress | None,
+        display: Display | None,
+        wanted: list[Indices],
+        only_measures: bool = False,
+    ) -> None:
+        self._store, self._asked, self._pause_after = store, asked, pause_after
+        self._progress, self._display, self._only_measures = progress, display, only_measures
+        self._under_way: dict[tuple[bool, int], tuple[str, float]] = {}
+        with writing(store.path):
+            self._recorder = Recorder(store, wanted, only_measures)
+
+    def solve(self, client: Callable[[], Any] | None) -> None:
+        backlog = deque[Batch]()
+        for number, twins in reversed(list(enumerate(self._recorder.twins))):
+            backlog += batches(
+                self._store.sweep, twins.leaders, bool(number), not self._only_measures
+            )
+        with contextlib.ExitStack() as stack:
+            try:
+                if client and backlog:
+                    arrivals = on_cluster(backlog, self, client())
+                else:
+                    arrivals = in_this_process(backlog, self, self._between_slices)
+                for arrival in stack.enter_context(contextlib.closing(arrivals)):
+                    if arrival:
+                        self._receive(*arrival)
+                    self._flush_if_due()
+                    self._show()
+                    if self._progress:
+                        self._progress(*self._counts())
+            finally:
+                with writing(self._store.path):
+                    self._recorder.flush()
+
+    def job(self, batch: Batch) -> Job:
+        grid, sweep = batch.grid, self._store.sweep
+        return Job(
+            fixed=grid.fixed,
+            columns={name: grid.values(name, batch.cases) for name in grid.swept},
+            heats=batch.heats.tolist(),
+            repeats=batch.repeats,
+            is_reference=batch.is_reference,
+            refines_time=sweep.refines_time,
+            measures=sweep.asked_measures,
+            only_measures=self._only_measures,
+            saved=self._recorder.checkpoints[batch.is_reference].of(batch.cases),
+            pause_after=self._pause_after,
+        )
+
+    def note(self, batch: Batch, share: Share) -> None:
+        index = int(batch.cases[share.position])
+        name = batch.grid.describe(index)
+        if batch.is_reference:
+            name = f"reference, {name}" if batch.grid.axes else "reference"
+        name += f" ({share.stage})" * bool(share.stage)
+        self._under_way[batch.is_reference, index] = name, share.done
+        self._show()
+
+    def _receive(self, batch: Batch, outcome: Outcome) -> None:
+        with writing(self._store.path):
+            self._recorder.add(batch.is_reference, batch.cases, outcome)
+        for index in batch.cases[: len(outcome.statuses)].tolist() if self._under_way else ():
+            self._under_way.pop((batch.is_reference, index), None)
+
+    def _counts(self) -> tuple[int, int]:
+        finished = self._asked & (self._store.cases.table["status"] != PENDING)
+        return int(finished.sum()), int(self._asked.sum())
+
+    def _show(self) -> None:
+        if self._display:
+            self._display(Standing(*self._counts(), dict(self._under_way.values())))
+
+    def _flush_if_due(self) -> None:
+        if self._recorder.is_due:
+            with writing(self._store.path):
+                self._recorder.flush()
+
+    def _between_slices(self) -> None:
+        """A disk's fault must not count against the running case; the next write tells it."""
+        with contextlib.suppress(OSError):
+            self._flush_if_due()

@@ -1,0 +1,49 @@
+"""Initial data that names the end of a case in a store: {store: old.zarr, where: {cells: 640}}."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from nlsweep.solver.errors import InputError, shown
+from nlsweep.solver.inputs import Context, context, reading_in
+
+from .spelling import spelled
+
+EndState = Callable[[Path, dict[str, Any]], Any]  # a DataArray, from a store and a case's labels
+
+
+def is_stored_case(raw: Any, may_be_alone: bool = True) -> bool:
+    """No unknown can be named `where`. `store` alone may be an unknown, or a label of an axis."""
+    if not isinstance(raw, Mapping) or "store" not in raw:
+        return False
+    if may_be_alone:
+        return "where" in raw or "store" not in context().unknowns
+    return isinstance(raw.get("where"), Mapping)
+
+
+def with_end_states(raw: Any, end_state: EndState) -> Any:
+    """As a whole, or for each unknown."""
+    if is_stored_case(raw):
+        return _state(raw, end_state)
+    if isinstance(raw, Mapping):
+        return {n: _state(v, end_state) if is_stored_case(v) else v for n, v in raw.items()}
+    return raw
+
+
+def _state(raw: Mapping[str, Any], end_state: EndState) -> Any:
+    store, where = raw["store"], raw.get("where") or {}
+    if raw.keys() - {"store", "where"} or not (
+        isinstance(store, str | Path) and isinstance(where, Mapping)
+    ):
+        raise InputError(
+            f"{shown(raw)} names no case; write {{store: PATH, where: {{AXIS: LABEL}}}}"
+        )
+    labels = {str(axis): label for axis, label in where.items()}
+    path = (context().folder or Path()) / Path(store).expanduser()
+    try:
+        with reading_in(Context()):  # the store's own sweep is read too
+            state = end_state(path, labels)
+    except InputError as error:
+        raise InputError(f"from {store}: {error}") from None
+    chosen = " ".join(f"{axis}={spelled(label)}" for axis, label in labels.items())
+    return state.assign_attrs(source_name=f"end of {path.name} {chosen}".strip())

@@ -1,0 +1,102 @@
+"""What the measures take of each cell, and what they come to."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import Fault, InputError
+from ..formulas.expression import Expression
+from ..formulas.trees import ZERO, Array, Tree
+from ..machine.records import History
+from ..problem.geometry import AXES, Mesh
+from ..problem.measures import Measure
+from ..problem.model import Model, model_of, written_out
+from ..problem.parameters import Case
+from ..problem.parts import ByName
+from ..problem.readers import Constants, resolve
+from .obstacles import blocked_cells
+from .ranges import Ranges
+from .sources import CellSources, Column, formulas_on_cells
+from .states import Setting
+
+
+@lru_cache(maxsize=128)
+def measures_on_cells(
+    setting: Setting,
+    measures: tuple[Measure, ...],
+    shape: tuple[int, ...],
+    within: Ranges,
+    obstacle: Expression | None,
+) -> CellSources:
+    """An integrand gets the averages of its jumps in space. A value becomes a weighted sum."""
+    typed = [written_out(one.of.tree, setting.model.local_terms) for one in measures]
+    integrands = (
+        tree if one.over_space == "integral" else ZERO
+        for one, tree in zip(measures, typed, strict=True)
+    )
+    cut = formulas_on_cells(setting, tuple(integrands), shape, within, "measure")
+    found, columns = list[Tree](), dict(cut.columns)
+    for number, (one, tree) in enumerate(zip(measures, typed, strict=True)):
+        if one.at:
+            name, mesh = f"weight of measure {number}", Mesh(setting.intervals, shape)
+            weights = _weights(setting.model, setting.constants, one, mesh, obstacle)
+            if not weights.any():
+                raise InputError(Fault("measures", _in_obstacle(one, setting.constants)))
+            cells = weights.nonzero()
+            columns[name] = Column(ZERO, dict(zip(AXES, cells, strict=False)), weights[cells])
+            tree = "where", ("var", name), ("mul", ("var", name), tree), ZERO
+        found.append(cut.trees[number] if one.over_space == "integral" else tree)
+    return CellSources(tuple(found), columns, cut.pieces)
+
+
+def _weights(
+    model: Model, known: Constants, measure: Measure, mesh: Mesh, obstacle: Expression | None
+) -> Array:
+    """Of straight lines between the nearest centres. Past the last free one, its value holds."""
+    place, weights = [resolve(end, known) for end in measure.at], np.ones(())
+    for axis, count in enumerate(mesh.shape):
+        position = (place[axis] - mesh.intervals[axis][0]) / mesh.spacings[axis] - 0.5
+        first = math.floor(position)
+        cells = np.array([first, first + 1])
+        cells = cells % count if model.is_periodic(axis) else cells.clip(0, count - 1)
+        along = np.bincount(cells, [first + 1 - position, position - first], count)
+        weights = np.multiply.outer(weights, along)
+    if obstacle:
+        weights *= ~blocked_cells(obstacle, known, mesh)
+    return np.asarray(weights / weights.sum() if weights.sum() > 1e-9 else 0 * weights)
+
+
+def _in_obstacle(measure: Measure, known: Constants) -> str:
+    spelled = ", ".join(f"{resolve(end, known):g}" for end in measure.at)
+    return f"the place ({spelled}) lies in the obstacle; move it"
+
+
+def check_places(case: Case, measures: ByName) -> None:
+    if not (obstacle := case.obstacle_region):
+        return
+    given = ", ".join(f"{name} = {number:g}" for name, number in case.constants_in(obstacle))
+    for name, one in measures:
+        if one.at and not _weights(model_of(case), case.constants, one, case.mesh, obstacle).any():
+            text = f"at {given}, " * bool(given) + _in_obstacle(one, case.constants)
+            raise InputError(Fault("measures", f"{name}: {text}"))
+
+
+def new_history(measure: Measure, constants: Constants) -> History:
+    return History(
+        least=math.inf,
+        greatest=-math.inf,
+        threshold=resolve(measure.threshold or 0.0, constants),
+        direction={"above": 1, "below": -1}.get(measure.over_time, 0),
+        passed_at=math.nan,
+    )
+
+
+def outcome(measure: Measure, history: History) -> float:
+    """NaN if a threshold was never passed, or the expression was undefined at some step."""
+    if measure.over_time == "end":
+        return history.latest
+    over_time = {"integral": history.integral, "min": history.least, "max": history.greatest}
+    if measure.over_time in over_time:
+        return math.nan if math.isnan(history.integral) else over_time[measure.over_time]
+    return history.passed_at

@@ -1,0 +1,143 @@
+"""Whether the parts of an equation fit together: its unknowns, its terms and its dimensions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .. import limits
+from ..errors import Fault, InputError, suggest
+from ..formulas.expression import Expression
+from ..formulas.trees import ZERO
+from .geometry import SIDES
+from .non_formulas import Absent, CellAverages
+from .parameters import DEFAULTS, Case, missing, unknown_names
+from .parts import ByName, Inflow, Term
+from .readers import names_in
+
+_ONE_TERM = ("support", "convolved", "normalize_kernel", "kernel_derivative")
+READS = frozenset(
+    {
+        *_ONE_TERM,
+        *"flux kernel nonlocal_terms source initial domain boundary cells constants".split(),
+    }
+)
+
+
+def check_coherence(case: Case) -> None:
+    if faults := [*_names(case), *_unknowns(case), *_terms(case), *_dimensions(case)]:
+        raise InputError(*faults)
+
+
+def term_fault(case: Case, name: str, key: str, text: str) -> Fault:
+    """Of one key of a term, under the parameter that it was given in."""
+    if case.nonlocal_terms is None:
+        return Fault("kernel_derivative" if key == "derivative" else key, text)
+    return Fault("nonlocal_terms", f"{name}: {key}: {text}")
+
+
+def for_each_unknown(case: Case, value: Any, otherwise: Any = None) -> tuple[Any, ...]:
+    if isinstance(value, ByName):
+        return tuple(dict(value).get(name, otherwise) for name in case.unknowns)
+    return (value,) * len(case.unknowns)
+
+
+def naming_fault(case: Case, value: Any, may_lack: bool = False) -> str | None:
+    """What is wrong with a value that should be given for each unknown."""
+    form = "{" + ", ".join(f"{name}: …" for name in case.unknowns) + "}"
+    if not isinstance(value, ByName):
+        return f"one is needed for each unknown; write {form}" if case.is_system else None
+    for name in dict(value).keys() - set(case.unknowns):
+        remedy = suggest(name, case.unknowns) if case.is_system else "name them in the flux"
+        return f"'{name}' is none of the unknowns; {remedy}"
+    lacking = [] if may_lack else [name for name in case.unknowns if name not in dict(value)]
+    return f"it lacks {', '.join(lacking)}; write {form}" if lacking else None
+
+
+def _names(case: Case) -> Iterator[Fault]:
+    if case.nonlocal_terms is None and not case.is_system and len(case.mesh.shape) == 1:
+        return
+    vocabulary, meanings = case.vocabulary, dict.fromkeys(dict(case.constants), "a constant")
+    for key, meaning, names in (
+        ("constants", "a coordinate", vocabulary.axes),
+        ("flux", "an unknown", vocabulary.unknowns),
+        (
+            "nonlocal_terms",
+            "a term",
+            vocabulary.terms if case.nonlocal_terms or case.kernel != "local" else (),
+        ),
+    ):
+        for name in names:
+            if meanings.setdefault(name, meaning) != meaning:
+                yield Fault(key, f"'{name}' is both {meanings[name]} and {meaning}; rename one")
+    # In a sweep, another case may be the one that has a term of that name.
+    for key in ("flux", "source"):
+        found = unknown_names(key, getattr(case, key), set(dict(case.constants)), vocabulary)
+        yield from found
+
+
+def _unknowns(case: Case) -> Iterator[Fault]:
+    whole = isinstance(case.initial, CellAverages | Absent)  # its first axis is the unknowns'
+    if not whole and (text := naming_fault(case, case.initial)):
+        yield Fault("initial", text)
+    if case.source is not None and (text := naming_fault(case, case.source, may_lack=True)):
+        yield Fault("source", text)
+    for side in dict.fromkeys(case.boundary):
+        if isinstance(side, Inflow) and (text := naming_fault(case, side.density)):
+            yield Fault("boundary", f"inflow: {text}")
+
+
+def _terms(case: Case) -> Iterator[Fault]:
+    if case.nonlocal_terms is None and case.kernel is None:
+        yield missing("kernel")
+    if case.nonlocal_terms is not None:
+        beside = [key for key in _ONE_TERM if getattr(case, key) != DEFAULTS[key]]
+        for key in beside + ["kernel"] * (case.kernel not in (None, "local")):
+            yield Fault(
+                key, "it is short for a single term A, and there are terms; move it into one"
+            )
+    used = names_in((case.flux, case.source))
+    for name, term in case.terms:
+        if name in used and "rho" in term.convolved.names - set(case.unknowns):
+            example = " + ".join(case.unknowns)
+            yield term_fault(
+                case, name, "convolved", f"there is no rho; give one such as {example}"
+            )
+        for key, text in _term_faults(case, term):
+            yield term_fault(case, name, key, text)
+
+
+def _term_faults(case: Case, term: Term) -> Iterator[tuple[str, str]]:
+    in_plane, support = len(case.mesh.shape) > 1, term.support
+    if term.kernel == "local":
+        if term.derivative:
+            yield "derivative", "a local term has none, as that would be diffusion; give a kernel"
+        return
+    if term.derivative == "y" and not in_plane:
+        yield "derivative", "there is no y on a line; use x"
+    if in_plane and "r" in names_in(term.kernel) and "r" in dict(case.constants):
+        yield "kernel", "r is the distance from 0 here, and also a constant; rename the constant"
+    if support is None:
+        return
+    if not isinstance(support, tuple):
+        if not in_plane:
+            typed = support.text if isinstance(support, Expression) else f"{support:g}"
+            yield "support", f"{typed} is not a pair; write [a, b]. [-R, 0] looks to the right"
+    elif isinstance(support[0], tuple) != in_plane:
+        form = "a radius, or [[a, b], [c, d]]" if in_plane else "[a, b]"
+        yield "support", f"it does not fit a domain in {1 + in_plane}D; give {form}"
+
+
+def _dimensions(case: Case) -> Iterator[Fault]:
+    mesh = case.mesh
+    in_plane = len(mesh.shape) > 1
+    if mesh.size > limits.CELLS:
+        shape = " × ".join(f"{cells:,}" for cells in mesh.shape)
+        yield Fault("cells", f"{shape} is past the limit of {limits.CELLS:,}; give fewer")
+    for name, flux in zip(case.unknowns, for_each_unknown(case, case.flux), strict=True):
+        is_none = isinstance(flux, Expression) and flux.tree == ZERO
+        if isinstance(flux, tuple) != in_plane and not is_none:
+            form = "[along x, along y]" if in_plane else "one expression"
+            whose = f"{name}: " * case.is_system
+            yield Fault("flux", f"{whose}it does not fit a domain in {1 + in_plane}D; give {form}")
+    if len(set(case.boundary)) > 1 and len(case.boundary) != 2 * len(mesh.shape):
+        sides = ", ".join(SIDES[: 2 * len(mesh.shape)])
+        yield Fault("boundary", f"a domain in {1 + in_plane}D has the sides {sides}; give those")

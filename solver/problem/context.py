@@ -1,0 +1,38 @@
+"""What a reader must know of the rest of the input."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from types import MappingProxyType
+from typing import NamedTuple
+
+
+class Context(NamedTuple):
+    dimensions: int = 1  # for which a scheme is traced
+    has_own_names: bool = False  # of unknowns or terms
+    folder: Path | None = None  # to which a file's path is relative
+    unknowns: tuple[str, ...] = ()  # of a system
+    declared: frozenset[str] = frozenset()  # the names of all constants
+    constants: Mapping[str, float] = MappingProxyType({})  # those whose values are settled
+
+    def spelling(self, name: str) -> str:
+        """Stores hold λ as lamda, as Unicode has it. Either spelling finds the other's constant."""
+        spellings = name, name.replace("lambda", "lamda"), name.replace("lamda", "lambda")
+        return next(filter(self.declared.__contains__, spellings), name)
+
+
+_current = ContextVar("context", default=Context())  # noqa: B039 (it is immutable)
+
+
+def context() -> Context:
+    return _current.get()
+
+
+@contextmanager
+def reading_in(surroundings: Context) -> Iterator[None]:
+    token = _current.set(surroundings)
+    try:
+        yield
+    finally:
+        _current.reset(token)
