@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -163,7 +164,7 @@ def about_solution(plan: Plan, solution: Solution, seen: Ranges) -> list[str]:
 
 def _has_complex_speeds(plan: Plan, rho: Array, t: float) -> bool:
     stride = 1 + plan.mesh.size // _MOST_STATES
-    state = {
+    state: dict[str, Any] = {
         name: np.broadcast_to(values, plan.mesh.shape).ravel()[::stride]
         for name, values in plan.state_in_cells(rho, t).items()
     }

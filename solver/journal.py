@@ -121,6 +121,5 @@ def _state(entry: dict[str, Any], arrays: Any) -> RunState:
         ranges, fastest = entry[name]
         entry[name] = Ranges(Range(*ends) for ends in ranges).with_fastest(fastest)
     entry["snapshots"] = [arrays[f"{number}.{n}"] for n in range(entry["snapshots"])]
-    return RunState(
-        **entry | {"progress": Progress(*entry["progress"])}, rho=arrays.get(f"{number}")
-    )
+    entry["progress"] = Progress(*entry["progress"])
+    return RunState(**entry, rho=arrays.get(f"{number}"))

@@ -180,7 +180,7 @@ def one_case(results: xr.Dataset, labels: Mapping[str, Any]) -> xr.Dataset:
 
 def with_companions(results: xr.Dataset, axes: Iterable[str]) -> list[str]:
     """Each axis, and after a zipped or sampled one the parameters that its labels do not tell."""
-    beside = swept_together(results) | {"case": []}
+    beside: dict[str, list[str]] = swept_together(results) | {"case": []}
     names = (n for axis in axes for n in (axis, *beside.get(axis, ())) if n == axis or n in results)
     return [name for name in dict.fromkeys(names) if not is_part_of_spacing(name)]
 

@@ -1,6 +1,6 @@
 """Figures of solutions, on the finest mesh among the results given."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -147,7 +147,7 @@ def plot_diagnostics(
                 case = series.results
                 if (history := scene.course(case.drop_vars(axis, errors="ignore"))) is None:
                     continue
-                look = series.look | {"markevery": staggered(turn, len(lines))}
+                look: dict[str, Any] = series.look | {"markevery": staggered(turn, len(lines))}
                 numbers = _diagnostics(history, case[axis].item() if unknowns[1:] else unknowns[0])
                 for panel, key in zip((mass, extremes, extremes, variation), numbers, strict=True):
                     columns = {f"{key} t": history.times, key: numbers[key]}

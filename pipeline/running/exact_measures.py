@@ -30,8 +30,14 @@ def _fine_case(case: Case, finest: tuple[int, ...]) -> Case:
         raise InputError(f"a mesh well past the cases' would have over {_MOST_CELLS:,} cells")
     cells = [factor * count for count in finest]
     # Averages in the plane would take seconds at each time.
-    own = {"numerical_flux": "rusanov", "sampling": "average" if dimensions == 1 else "point"}
-    return replace(case, **_NUMERICS | own, cells=readers.cells(cells if cells[1:] else cells[0]))
+    case = replace(case, **_NUMERICS)
+    sampling = "average" if dimensions == 1 else "point"
+    return replace(
+        case,
+        numerical_flux="rusanov",
+        sampling=sampling,
+        cells=readers.cells(cells if cells[1:] else cells[0]),
+    )
 
 
 def exact_measures(

@@ -45,7 +45,8 @@ def folded(weights: Array, axis: int, period: int) -> Array:
         return weights
     along = np.moveaxis(weights, axis, 0)
     along = np.pad(along, ((0, -len(along) % period), (0, 0)))
-    return np.moveaxis(along.reshape(-1, period, along.shape[1]).sum(axis=0), 0, axis)
+    folded: Array = along.reshape(-1, period, along.shape[1]).sum(axis=0)
+    return np.moveaxis(folded, 0, axis)
 
 
 def compact(stencil: Stencil, periods: Periods) -> Stencil:

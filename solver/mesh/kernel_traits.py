@@ -174,7 +174,8 @@ def _edge(kernel: Kernel, inset: float) -> Array:
         return ends
     if kernel.radius:
         angles = np.linspace(0, 2 * np.pi, 1025)
-        return np.array([np.cos(angles), np.sin(angles)]) * float(ends[0, 1] * (1 - 1e-15))
+        radius = float(ends[0, 1] * (1 - 1e-15))
+        return np.array([radius * np.cos(angles), radius * np.sin(angles)])
     x, y = (np.linspace(a, b, 257) for a, b in ends)
     sides = [np.meshgrid(x, ends[1]), np.meshgrid(ends[0], y)]
     return np.concatenate([np.reshape(side, (2, -1)) for side in sides], axis=1)

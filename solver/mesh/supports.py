@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import InputError
@@ -220,7 +221,7 @@ def _sample_points(samples: Samples, spans: tuple[Ends, ...]) -> list[Array]:
 def _bilinear(samples: Samples, spans: tuple[Ends, ...]) -> Surface:
     knots, z = _sample_points(samples, spans), samples.values
 
-    def located(points: Array, along: Array) -> tuple[Array, Array]:
+    def located(points: Array, along: Array) -> tuple[NDArray[np.intp], Array]:
         steps = (points - along[0]) * ((along.size - 1) / (along[-1] - along[0]))
         before = np.clip(steps.astype(np.intp), 0, along.size - 2)
         return before, steps - before
