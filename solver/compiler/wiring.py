@@ -23,10 +23,12 @@ from .layout import Layout, Rows
 from .loops import DOMAIN
 from .lowering import TOTALS
 from .programs import Program
+from .repeating import Repetition, repeating_pass
 from .sums import LineTables
 
 _PASS = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)  # releases the GIL
 _COPYING, _SHARING = ghosts.copying_pass().text(), team.share_out().text()
+_REPEATING = repeating_pass().text()
 
 
 class Shared:
@@ -83,7 +85,7 @@ class WiredPass:
             dy=mesh.spacings[-1],
         )
         self.code = compiled_code(program.code)
-        self.function = _PASS(self.code)
+        self._function = _PASS(self.code)
 
     def set_sums(self, tables: LineTables) -> None:
         for position, index in self._sum_entries.items():
@@ -98,7 +100,20 @@ class WiredPass:
     def call(self, step: int) -> float:
         """Returns the CPU time."""
         address = ctypes.addressof(self.run)
-        return team.run_together(partial(self.function, address, step), self._shared.team.threads)
+        return team.run_together(partial(self._function, address, step), self._shared.team.threads)
+
+    def repeat(self, state: trees.Array, steps: int, runs: int) -> float:
+        """The CPU time of so many runs on one thread, each from what the rows `state` now hold."""
+        held, repeat = Memory(), _PASS(compiled_code(_REPEATING))
+        repetition = Repetition(
+            time_loop=self.code,
+            run=address_of(self.run),
+            first_state=held.vectors(state),
+            state=Address(state.ctypes.data),
+            size=state.size,
+        )
+        address = address_of(repetition)
+        return team.run_together(lambda _: repeat(address, steps, runs), 1)
 
     def _boxes(self) -> dict[Hashable, int]:
         reach = self._layout.reach

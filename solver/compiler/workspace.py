@@ -221,16 +221,9 @@ class Workspace:
         return cpu_time * min(max(1 - share, 0.01), 1.0)
 
     def repeated(self, steps: int, runs: int) -> float:
-        """The CPU time of so many runs from this state, less that of as many with no step."""
+        """The CPU time of so many runs from this state."""
         self._allowed[:] = [*[-math.inf, math.inf] * len(self._slots), math.inf]
-        run, function, first, times = self._steps.run, self._steps.function, self.rho.copy(), []
-        for last_step in (0, steps):
-            address, started = ctypes.addressof(run), time.thread_time()
-            for _ in range(runs):
-                self.rho[:], run.step = first, 0
-                function(address, last_step, 0)
-            times.append(time.thread_time() - started)
-        return max(times[1] - times[0], times[1] / 100)
+        return self._steps.repeat(self._shared.values[: len(self.rho)], steps, runs)
 
     def side_step(self, share: float) -> Array:
         """The solution a `share` of a step ahead, with the full step's α/λ. The run stays put."""

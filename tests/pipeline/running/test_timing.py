@@ -3,11 +3,14 @@
 from importlib.metadata import version
 
 import numpy as np
+import pytest
+from problems import CLASSES, SMOOTH, SQUARE
 from sweep_tools import command, run, study, written
 
 from nlsweep.pipeline import load_sweep, trust_warnings
 from nlsweep.pipeline.running.backlog import batches
 from nlsweep.pipeline.running.timing import Stopwatch, take_turns
+from nlsweep.solver.execution import Plan, settled
 
 
 def test_rivals_share_a_heat_and_a_batch():
@@ -30,6 +33,16 @@ def test_rivals_take_turns_and_short_ones_run_in_a_loop():
     assert calls == [("short", 10), ("short", 10), ("long", 1), ("long", 1), ("short", 10)]
     assert (long.timings, long.spread) == ([3, 1, 2], 1.5)
     assert short.timings == [5e-6, 6e-6, 7e-6]
+
+
+@pytest.mark.parametrize("problem", [SMOOTH, CLASSES, SQUARE])
+def test_each_run_of_a_timing_loop_is_the_whole_case(problem):
+    plan = Plan(load_sweep({"fixed": problem | {"t_end": 0.01, "cells": 12}}).grid.case(0))
+    solution, again = settled(plan, lambda: None)
+    assert again(3) > 0
+    workspace = plan.first_workspace()
+    assert workspace.step == solution.steps
+    np.testing.assert_array_equal(plan.shaped(workspace.rho), solution.rho)
 
 
 def test_the_spread_is_stored_and_a_diverged_rival_costs_only_itself(tmp_path):
