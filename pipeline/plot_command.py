@@ -45,6 +45,7 @@ def plot(
     where: Where = None,
     norm: Norm = "l1",
     variable: Annotated[str | None, Option(help="What is plotted, in place of the error.")] = None,
+    label: Annotated[str | None, Option(help="The words for it on its axis.")] = None,
     x: Annotated[str | None, Option(help="The axis that it is plotted against.")] = None,
     y: Annotated[str | None, Option(help="A heat map's second axis.")] = None,
     scale: Annotated[str | None, Option(help="linear or log, for the variable.")] = None,
@@ -70,7 +71,7 @@ def plot(
         raise InputError(f"{data} cannot be both the figure and its data; name two files")
     times = [c for c in where or [] if c.partition("=")[0].strip().lower() == "time"]
     own = {"norm": norm, "variable": variable, "x": x, "y": y, "scale": scale, "x_scale": x_scale}
-    own["line"] = line
+    own |= {"label": label, "line": line}
     options = _own_options(kind, KINDS, own | {"time": [c.partition("=")[2] for c in times]})
     results = selected(store, [c for c in where or [] if c not in times], norm, (variable, x))
     shared = {"size": size, "title": title, "zoom": zoom, "inset": inset, "style": style}

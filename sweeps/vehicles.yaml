@@ -20,4 +20,4 @@ sweep:
 measures:             # when half of each class has passed x = 3
   cars_arrive: {integral: cars*(x > 3), time: {above: 0.08}}
   trucks_arrive: {integral: trucks*(x > 3), time: {above: 0.08}}
-reference: {scheme: weno5, cells: 4800}
+reference: {scheme: weno5, cells: 6400}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from nlsweep.solver.errors import InputError, suggest
-from nlsweep.solver.inputs import Array
+from nlsweep.solver.inputs import Array, scheme_of
 
 from .. import rates
 from ..store.datasets import in_memory
@@ -123,6 +123,23 @@ def _finer_by(results: xr.Dataset) -> xr.DataArray:
     cells = sweep.grid.shapes(sweep.grid.all())[:, sweep.refined_axis]
     ratios = np.where(sweep.targets == NONE, np.nan, cells[sweep.targets] / cells)
     return of_each_case(results, ratios)
+
+
+def formal_orders(results: xr.Dataset) -> xr.DataArray:
+    """Those that the cases' schemes declare. Infinite where labels leave the scheme unknown."""
+    grid = sweep_of(results).grid
+    declared = [float(scheme_of(scheme).order) for scheme in grid.column("scheme")]
+    if "scheme" not in grid.swept:
+        is_joined = set(results["status"].dims if "status" in results else ()) - {
+            *(axis.name for axis in grid.axes),
+            unknown_axis(results),
+        }
+        return xr.DataArray(np.inf if is_joined else declared[0])
+    axis = grid.axes[grid.swept["scheme"]]
+    by_label = dict(zip(axis.labels, declared, strict=True))
+    labels = results.coords.get(axis.name, xr.DataArray(""))
+    found = [by_label.get(label, np.inf) for label in np.ravel(labels).tolist()]
+    return xr.DataArray(np.reshape(found, labels.shape), dims=labels.dims)
 
 
 def _rows(dimension: str, *arrays: xr.DataArray) -> tuple[xr.DataArray, list[Array]]:
@@ -301,13 +318,15 @@ def _extrapolated(results: xr.Dataset, norm: str) -> xr.DataArray:
         spacing,
         _finer_by(results),
         stored,
+        formal_orders(results),
     )
-    pattern, (difference, usable, h, ratios, stored_order) = _rows(dimension, *inputs)
+    pattern, (difference, usable, h, ratios, stored_order, formal) = _rows(dimension, *inputs)
     order = _local_orders(usable, h, ratios)
     next_finer = _at(order, _neighbours(-h, np.isfinite(usable)))
     for fallback in (next_finer, stored_order, 1.0):
         order = np.where(np.isnan(order), fallback, order)
-    order = np.where(order < rates.LEAST_ORDER, np.nan, order)
+    # A fall that is faster than the scheme's order does not last.
+    order = np.where(order < rates.LEAST_ORDER, np.nan, np.minimum(order, formal))
     estimate = np.where(np.isnan(usable), difference, difference / (1 - ratios**-order))
     coarser = _neighbours(h, np.isfinite(difference))
     is_partner = np.isclose(_at(h / ratios, coarser), h, rtol=1e-9, atol=0)

@@ -18,20 +18,23 @@ from .convergence import (
     errors,
     families,
     final_order,
+    formal_orders,
+    orders,
     round_off_floor,
 )
 from .faults import doubtful_solutions, labels_at
 from .selection import counts, of_each_case, sweep_of
-from .unknowns import as_selected
+from .unknowns import as_selected, by_unknown, unknown_axis
 
 _SHORTEST_SECONDS = 1e-5  # ten times what reading the clock and entering the loop cost
+_BY_CHANCE = 1.0  # by which an order of differences may pass the scheme's own
 
 
 def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
     """A line for each kind of doubt, with the number of cases that it touches."""
     check_norm(norm)
-    # A reference's own error is over all the unknowns, whichever are selected.
-    whole, results = as_results(results), as_selected(results)
+    axis = unknown_axis(results)
+    each, results = as_results(by_unknown(results) if axis else results), as_selected(results)
     done, error = results["status"] == DONE, errors(results, norm)
     unresolved = abs(results["kernel_mass"] - 1) > KERNEL_MASS_TOLERANCE
     timed_singly = results[stored_name(results, "cpu_time_spread")].isnull()
@@ -40,7 +43,10 @@ def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
         "have no error, as their reference is unfinished, diverged or failed": (
             done & error.isnull() & (not are_differences(results))
         ),
-        **{text: hit.broadcast_like(done) for text, hit in _about_references(whole).items()},
+        **{
+            text: hit.any(set(hit.dims) - set(done.dims)).broadcast_like(done)
+            for text, hit in _about_references(each).items()
+        },
         "do not resolve the kernel (kernel_mass is over 5% off 1, or it spans under two cells)": (
             unresolved | (results["kernel_cells"] < 2)
         ),
@@ -55,7 +61,8 @@ def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
     lines += [
         f"{n:,} of {total:,} cases {text}" for text, hit in doubts.items() if (n := int(hit.sum()))
     ]
-    lines += [*_stalled(results, norm), *_unlike_fluxes(results), *doubtful_solutions(results)]
+    lines += [*_stalled(results, norm), *_erratic(results, norm), *_diffusive_in_time(results)]
+    lines += [*_unlike_fluxes(results), *doubtful_solutions(results)]
     models = sorted(set(results["cpu_model"].to_numpy()[done.to_numpy()].tolist()))
     if len(models) > 1:
         lines.append(f"the times come from unlike CPUs: {'; '.join(models)}")
@@ -63,6 +70,8 @@ def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
         lines.append("there is no reference: errors are differences to the next finer mesh")
     elif are_differences(results) and _each_mesh_has_its_problem(results):
         lines.append("the problem changes with the mesh, so there are no errors; give a reference")
+    elif are_differences(results) and done.any() and not sweep_of(results).measures:
+        lines.append("there is no reference and no finer mesh, so there are no errors")
     return lines
 
 
@@ -139,6 +148,29 @@ def _stalled(results: xr.Dataset, norm: str) -> list[str]:
         f"(order {order[stalled][0]:z.2f} at the finest): {causes[results.attrs['errors_from']]}, "
         "or the meshes do not resolve the solution yet"
         + ("; at a jump, the L∞ error never falls" if norm == "linf" else "")
+    ]
+
+
+def _erratic(results: xr.Dataset, norm: str) -> list[str]:
+    """A line if differences fall faster than the scheme allows, as they may at a shock."""
+    if not are_differences(results) or not counts(results).ndim:
+        return []
+    excess = orders(results, norm) - formal_orders(results)
+    if not (count := int((excess > _BY_CHANCE).sum())):
+        return []
+    return [
+        f"{count:,} of {int(excess.notnull().sum()):,} orders are far above the scheme's own; two "
+        "meshes may agree by chance, as at a shock, so give a reference"
+    ]
+
+
+def _diffusive_in_time(results: xr.Dataset) -> list[str]:
+    used = results[stored_name(results, "used_numerical_flux")]
+    if not sweep_of(results).refines_time or not (used == "lax-friedrichs").any():
+        return []
+    return [
+        "lax-friedrichs's diffusion grows as the step shrinks, so these errors are not those of "
+        "the time stepping; use numerical_flux: rusanov or godunov"
     ]
 
 

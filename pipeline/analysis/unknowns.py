@@ -7,7 +7,8 @@ from nlsweep.solver.errors import InputError
 
 from ..store.arrays import unknown_dimension
 from ..store.datasets import as_results, stored_name
-from ..sweep.names import ERRORS, ORDERS
+from ..store.reading import glance_at
+from ..sweep.names import BY_UNKNOWN
 from .selection import sweep_of
 
 
@@ -23,9 +24,30 @@ def chosen_unknowns(dataset: xr.Dataset) -> list[str]:
     return np.ravel(dataset[name]).tolist() if name else list(sweep_of(dataset).grid.unknowns)
 
 
+def stored_unknowns(dataset: xr.Dataset) -> list[str]:
+    """The sweep's names of the chosen ones. One that was relabelled is known by its errors."""
+    labels, names = chosen_unknowns(dataset), sweep_of(dataset).grid.unknowns
+    if {*labels} <= {*names}:
+        return labels
+    axis, errors = str(unknown_axis(dataset)), "l1_error_by_unknown"
+    stored = glance_at(dataset.attrs["store"], [errors])
+    stored_errors = stored[stored_name(stored, errors)]
+    given = dataset.get(stored_name(dataset, errors), dataset[axis].isnull())
+    given = given if axis in given.dims else given.expand_dims(axis)
+    found = []
+    for label, own in zip(labels, given.transpose(axis, ...).to_numpy(), strict=True):
+        alike = [n for n in names if np.isin(own[own > 0], stored_errors.sel({axis: n})).any()]
+        if len(alike) != 1:
+            raise InputError(
+                f"the store has no unknown '{label}'; label the unknowns {', '.join(names)} again"
+            )
+        found += alike
+    return found
+
+
 def by_unknown(dataset: xr.Dataset) -> xr.Dataset:
     """With each unknown's own errors and orders in place of those over all of them."""
-    own = {name: stored_name(dataset, f"{name}_by_unknown") for name in ERRORS | ORDERS}
+    own = {name.removesuffix("_by_unknown"): stored_name(dataset, name) for name in BY_UNKNOWN}
     if not unknown_axis(dataset):
         raise InputError("these results have no unknowns to tell apart; they are not of a system")
     return dataset.assign({name: dataset[each] for name, each in own.items() if each in dataset})
@@ -35,7 +57,7 @@ def is_narrowed(dataset: xr.Dataset) -> bool:
     """Whether an unknown was selected away."""
     if not unknown_axis(dataset):
         return False
-    return not {*sweep_of(dataset).grid.unknowns} <= {*chosen_unknowns(dataset)}
+    return len({*chosen_unknowns(dataset)}) < len(sweep_of(dataset).grid.unknowns)
 
 
 def narrowed(dataset: xr.Dataset) -> xr.Dataset:

@@ -10,7 +10,7 @@ from ..store.arrays import DAMAGE
 from ..store.datasets import as_results, open_group
 from ..store.files import Files
 from ..store.table import LONG_NAMES
-from ..sweep.names import ERRORS, NORMS, ORDERS
+from ..sweep.names import BY_UNKNOWN, NORMS
 from .convergence import has_error
 from .selection import dimensions
 from .unknowns import chosen_unknowns, is_narrowed, narrowed
@@ -69,7 +69,7 @@ def with_variables(dataset: xr.Dataset, name: str, *others: str) -> xr.Dataset:
         raise InputError(
             f"{wanted} is over all the unknowns; select none, or give the sweep a measure {measure}"
         )
-    if {name, *others} & {*ERRORS, *ORDERS}:
+    if any(f"{wanted}_by_unknown" in BY_UNKNOWN for wanted in (name, *others)):
         dataset = narrowed(dataset)
     results, names = as_results(dataset), [name, *others]
     for stem in [n.removesuffix("_error") for n in names]:

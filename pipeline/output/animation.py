@@ -25,7 +25,8 @@ from .style import StyledFigure
 
 _MOST_FRAMES = 200
 _SECONDS = 5
-_SHORTEST_MS, _LONGEST_MS = 20, 1000  # browsers slow a shorter frame down
+_SHORTEST_MS = 20  # browsers slow a shorter frame down
+_LAST_MS = 1000
 
 
 class Animation:
@@ -67,9 +68,10 @@ class Animation:
         figure.set_layout_engine("none")  # or the panels would shift from frame to frame
         samples += [self._frame(canvas, time) for time in (times[0], times[len(times) // 2])]
         palette = _palette(samples)
-        steps = 1000 * _SECONDS * np.diff(times) / np.ptp(times)
+        # A GIF counts in hundredths of a second.
+        steps = np.diff(np.round(1000 * _SECONDS * np.divide(times, np.ptp(times)), -1))
         before = None
-        for time, duration in zip(times, [*steps, _LONGEST_MS], strict=True):
+        for time, duration in zip(times, [*steps, _LAST_MS], strict=True):
             frame = self._frame(canvas, time)
             changed = before and ImageChops.difference(frame, before).getbbox()
             box = changed or (0, 0, *frame.size)
@@ -77,7 +79,7 @@ class Animation:
             if before is None:
                 _keep_paper(part, frame.getpixel((0, 0)))
                 yield from GifImagePlugin.getheader(part, info={"loop": 0, "optimize": False})[0]
-            shown_for = round(np.clip(duration, _SHORTEST_MS, _LONGEST_MS), -1)
+            shown_for = max(duration, _SHORTEST_MS)
             yield from GifImagePlugin.getdata(part, box[:2], duration=shown_for, disposal=1)
             before = frame
         yield b";"

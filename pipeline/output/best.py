@@ -55,6 +55,8 @@ def _verdict(results: xr.Dataset, error: float, norm: str) -> list[str]:
     )
     order = np.lexsort((found, times))
     reaching = order[(found[order] <= error) & np.isfinite(times[order])]
+    if np.isnan(found).all():
+        return ["no case has an error to judge it by; finish the sweep, or give it a reference"]
     if not reaching.size:
         return [f"no case reaches {error:g}"]
     tied = reaching[times[reaching] <= times[reaching[0]] + np.nan_to_num(spreads[reaching[0]])]

@@ -49,15 +49,19 @@ def widen_hidden(panel: Axes, curves: Sequence[Line2D]) -> None:
 
 
 class GuideLabel(Annotation):
-    """When it is drawn, it finds the place beside its guide where it covers least."""
+    """When it is drawn, it finds the place beside its guide where it covers least.
 
-    def __init__(self, text: str, guide: Line2D) -> None:
-        self.guide = guide
+    Where the words fit nowhere, the number stands alone.
+    """
+
+    def __init__(self, number: str, guide: Line2D) -> None:
+        self.guide, self._texts = guide, (f"slope {number}", number)
         start = tuple(np.asarray(guide.get_xydata())[0])
-        super().__init__(text, start, (0, 0), textcoords="offset points", size="small")
+        super().__init__(self._texts[0], start, (0, 0), textcoords="offset points", size="small")
         self.set_in_layout(False)
 
-    def _move(self, share: float, right: int, up: int) -> None:
+    def _move(self, text: str, share: float, right: int, up: int) -> None:
+        self.set_text(text)
         first, last = np.asarray(self.guide.get_xydata())
         self.xy = tuple(first * (last / first) ** share)
         self.set_position((1.5 * right, 1.5 * up))
@@ -70,13 +74,13 @@ class GuideLabel(Annotation):
         taken = [artist.get_window_extent(renderer) for artist in (*earlier, *panel.child_axes)]
         paths = [Path(panel.transData.transform(line.get_xydata())) for line in panel.get_lines()]
 
-        def cost(place: tuple[float, int, int]) -> float:
+        def cost(place: tuple[str, float, int, int]) -> float:
             self._move(*place)
             box = self.get_window_extent(renderer)
             outside = panel.bbox.count_contains(box.corners()) < 4
             crossed = sum(path.intersects_bbox(box.padded(1), filled=False) for path in paths)
             return 100 * box.count_overlaps(taken) + 10 * outside + crossed
 
-        places = product((0.5, 0.25, 0.75, 0, 1), (1, -1), (-1, 1))
+        places = product(self._texts, (0.5, 0.25, 0.75, 0, 1), (1, -1), (-1, 1))
         self._move(*min(places, key=cost))
         super().draw(renderer)

@@ -123,7 +123,9 @@ def _draw_curve(page: Page, panel: Axes, name: str, series: Series, points: dict
         panel.scatter(ends[1], y[timed], line.get_markersize() ** 2, marker="|", **bars)
 
 
-def _draw(chart: _Chart, axes: Panels, options: Options, with_guides: bool = False) -> Figure:
+def _draw(
+    chart: _Chart, axes: Panels, label: str | None, options: Options, with_guides: bool = False
+) -> Figure:
     plotted, results = _dimensions_of_a_curve(chart), chart.results
     layout = Layout(results, plotted)
     # Samples, listed cases and unlike meshes have no order: a line through them would mean nothing.
@@ -148,7 +150,7 @@ def _draw(chart: _Chart, axes: Panels, options: Options, with_guides: bool = Fal
                 if with_guides and chart.x_scale == chart.y_scale == "log":
                     guides.add(series.results, *_fit_for_slopes(chart, series.results))
             guides.draw(page, panel)
-            page.label(panel, long_name(results, chart.x), long_name(results, chart.y))
+            page.label(panel, long_name(results, chart.x), label or long_name(results, chart.y))
             page.add_grid(panel)
             if not is_numeric(results[chart.x]) and not page.in_inset:
                 names = [shown(name) for name in dict.fromkeys(np.ravel(results[chart.x]).tolist())]
@@ -166,10 +168,11 @@ def plot_curves(
     norm: str = "l1",
     scale: str | None = None,
     x_scale: str | None = None,
+    label: str | None = None,
     **options: Unpack[Options],
 ) -> Figure:
     """Any variable against any axis, on the scales that suit them."""
-    return _draw(_chart(results, x, variable, norm, (x_scale, scale), False), axes, options)
+    return _draw(_chart(results, x, variable, norm, (x_scale, scale), False), axes, label, options)
 
 
 def plot_convergence(
@@ -181,11 +184,12 @@ def plot_convergence(
     variable: str | None = None,
     scale: str | None = None,
     x_scale: str | None = None,
+    label: str | None = None,
     **options: Unpack[Options],
 ) -> Figure:
     """Error against the mesh size or another axis, on log scales and with slope guides."""
     chart = _chart(results, x, variable, norm, (x_scale, scale), True)
-    return _draw(chart, axes, options, with_guides=True)
+    return _draw(chart, axes, label, options, with_guides=True)
 
 
 def plot_efficiency(
@@ -196,6 +200,7 @@ def plot_efficiency(
     variable: str | None = None,
     scale: str | None = None,
     x_scale: str | None = None,
+    label: str | None = None,
     **options: Unpack[Options],
 ) -> Figure:
     """Error against CPU time, with a bar over the spread of the timings.
@@ -208,4 +213,6 @@ def plot_efficiency(
         if estimates.notnull().any():
             name = f"estimated {NORMS[norm]} error"
             results = stored.assign({f"{norm}_error": estimates.assign_attrs(long_name=name)})
-    return _draw(_chart(results, "cpu_time", variable, norm, (x_scale, scale), True), axes, options)
+    return _draw(
+        _chart(results, "cpu_time", variable, norm, (x_scale, scale), True), axes, label, options
+    )

@@ -137,6 +137,7 @@ def plot_heatmap(
     y: str | None = None,
     variable: str | None = None,
     scale: str | None = None,
+    label: str | None = None,
     **options: Unpack[Options],
 ) -> Figure:
     """Any variable over any two axes, with the cases that broke the bound or diverged marked."""
@@ -157,5 +158,5 @@ def plot_heatmap(
         for (panel,), part in page.panels():
             draw(page, panel, part, (x, y, variable), colours)
             page.label(panel, long_name(results, x), long_name(results, y))
-        page.colour_bar(ScalarMappable(colours), long_name(results, variable))
+        page.colour_bar(ScalarMappable(colours), label or long_name(results, variable))
     return page.figure

@@ -12,7 +12,7 @@ from nlsweep.solver.execution import obstacle_cells
 from nlsweep.solver.inputs import Case, readers
 
 from ..analysis.selection import along_y, counts, sweep_of
-from ..analysis.unknowns import chosen_unknowns, unknown_axis
+from ..analysis.unknowns import stored_unknowns, unknown_axis
 from ..store.datasets import as_results
 from ..sweep.names import DONE
 from .labels import shown, symbol
@@ -94,7 +94,7 @@ class Scene:
     def __init__(self, dataset: xr.Dataset) -> None:
         results = as_results(dataset)
         dataset = dataset.assign_attrs(results.attrs)
-        self.unknowns, self.dimensions = chosen_unknowns(dataset), sweep_of(results).grid.dimensions
+        self.unknowns, self.dimensions = stored_unknowns(dataset), sweep_of(results).grid.dimensions
         if axis := unknown_axis(dataset):
             results = results.isel({axis: 0}, missing_dims="ignore").drop_vars(
                 axis, errors="ignore"

@@ -10,7 +10,9 @@ import xarray as xr
 
 from nlsweep.solver.inputs import plain
 
-from ..sweep.names import NORMS
+from ..analysis.selection import sweep_of
+from ..store.table import attributes_of_measures
+from ..sweep.names import BY_UNKNOWN, LONG_NAMES, NORMS
 from ..sweep.spelling import spelled
 
 _LETTERS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi _ pi rho _"
@@ -74,11 +76,20 @@ def prose(text: str, width: int) -> str:
     return "\n".join(literal(line, width) for line in text.split("\n"))
 
 
+def _is_inherited(results: xr.Dataset, name: str, text: str) -> bool:
+    """xarray hands the long name of one of our variables on to whatever is computed from it."""
+    of_measures = attributes_of_measures(sweep_of(results).measures)
+    ours = LONG_NAMES | BY_UNKNOWN | {n: own["long_name"] for n, own in of_measures.items()}
+    return text in ours.values() and text not in (ours.get(name), ours.get(name.rstrip("_")))
+
+
 def long_name(results: xr.Dataset, name: str) -> str:
     attributes = results[name].attrs
     if name in results.coords and name in _SYMBOLS:
         return _SYMBOLS[name]
     text = _SHORT_NAMES.get(name) or str(attributes.get("long_name", symbol(name)))
+    if _is_inherited(results, name, text):
+        text = symbol(name)
     if text in (f"{sign} error" for sign in NORMS.values()):
         return f"{text} against the {results.attrs['errors_from']}"
     return f"{text} ({attributes['units']})" if attributes.get("units") else text

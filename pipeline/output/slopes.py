@@ -49,4 +49,4 @@ class Guides:
             (guide,) = panel.plot(ends, heights, "-", color="0.5", linewidth=0.7, zorder=1.9)
             page.record(f"slope {slope:g}", {self._x: ends, f"{self._y} ": heights})
             if not page.in_inset:
-                panel.add_artist(GuideLabel(f"slope {slope:g}".replace("-", "−"), guide))
+                panel.add_artist(GuideLabel(f"{slope:g}".replace("-", "−"), guide))

@@ -68,6 +68,8 @@ class Cut:
             for field in (np.nan_to_num(rho.to_numpy()), free)
         )
         values = total / np.where(weight > 0.5 - 1e-9, weight, np.nan)
+        if np.isnan(values).all():
+            raise InputError("the line lies within the obstacle; choose another with --line")
         start = ends[0, 1 - self._level[0]] if self._level else 0
         x = start + shares * np.hypot(*(ends[1] - ends[0]))
         return xr.DataArray(values, {"x": x}, ["x"]).assign_coords(time=rho["time"])

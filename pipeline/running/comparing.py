@@ -90,7 +90,8 @@ class Comparer:
         if references:
             done = np.flatnonzero((table["status"] == DONE) & (self.store.targets != NONE))
             targets = self.store.targets[done]
-            for name in ("reference_error", "reference_order"):
+            by_unknown = ["reference_error_by_unknown"] * self.sweep.grid.is_system
+            for name in ("reference_error", "reference_order", *by_unknown):
                 table.set(name, done, references.table[name][targets])
             table.set("reference_cells", done, references.grid.numbers("cells", targets))
             schemes = np.array(list(map(spelled, references.grid.column("scheme"))), dtype=object)

@@ -35,7 +35,11 @@ def free_in_both(case: Case, other: Case) -> Mask:
     return free
 
 
-def l1_distance(case: Case, rho: Array, other: Case, other_rho: Array) -> float:
-    """On the mesh of `case`."""
+def l1_distances(case: Case, rho: Array, other: Case, other_rho: Array) -> Array:
+    """For each unknown, on the mesh of `case`."""
     gap = rho - transfer(continued(other_rho, other), case.mesh.shape, case.sampling)
-    return case.mesh.cell_size * float(np.abs(gap * free_in_both(case, other)).sum())
+    return l1_norms(case, gap * free_in_both(case, other))
+
+
+def l1_norms(case: Case, values: Array) -> Array:
+    return np.asarray(case.mesh.cell_size * np.abs(values).reshape(len(case.unknowns), -1).sum(1))

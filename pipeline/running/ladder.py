@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsweep.solver.inputs import scheme_of
+from nlsweep.solver.inputs import Array, scheme_of
 
 from ..rates import REFERENCE_SHARE, round_off
 from ..store.store import Store
+from ..store.table import Table
 from ..sweep.automatic import square_cells
 from ..sweep.grid import Indices, Mask
 from ..sweep.names import DIVERGED, DONE, FAILED
@@ -31,6 +32,10 @@ _MOST_DIVERGED = 2  # rungs of one scheme
 class _Climb(NamedTuple):
     best: int  # the rung to measure against so far, or NONE
     next: int  # NONE at the end
+
+
+def _by_unknown(table: Table, name: str) -> Array:
+    return table[f"{name}_by_unknown"] if table.grid.is_system else table[name][:, None]
 
 
 class Ladder:
@@ -74,8 +79,9 @@ class Ladder:
 
     def next_rungs(self, unsolved_cases: Indices) -> Indices:
         """For the problems whose reference falls short. The errors must be up to date."""
-        smallest = np.full(len(self._firsts), np.inf)
-        np.fmin.at(smallest, self._problem_of, self.store.cases.table["l1_error"][self._cases])
+        errors = _by_unknown(self.store.cases.table, "l1_error")[self._cases]
+        smallest = np.full((len(self._firsts), errors.shape[1]), np.inf)
+        np.fmin.at(smallest, self._problem_of, errors)
         waiting = np.isin(self._cases, unsolved_cases) & awaiting_errors(self.store)[self._cases]
         undecided = set(self._problem_of[waiting].tolist())
         wanted = []
@@ -83,7 +89,7 @@ class Ladder:
             allowed = math.inf if problem in undecided else REFERENCE_SHARE * smallest[problem]
             if following != NONE and not (
                 self._is_fine_enough(best, self._finest[problem])
-                and (self._is_exact(best) or self._bound(best) <= allowed)
+                and ((self._bounds(best) <= allowed) | self._are_exact(best)).all()
             ):
                 wanted.append(following)
         self._tried[wanted] = True
@@ -123,7 +129,7 @@ class Ladder:
         """The finest rung of the safe scheme, unless one that is smooth has a smaller error."""
         safe = [rung for rung in climbed[-1] if self.table["status"][rung] == DONE][-1:]
         smooth = [rung for rung in climbed[0][-1:] if self._is_smooth(rung)]
-        return min([*smooth, *safe], key=self._bound, default=otherwise)
+        return min([*smooth, *safe], key=lambda rung: self._bounds(rung).sum(), default=otherwise)
 
     def _work(self, rung: int) -> float:
         """In cell-steps. One that diverged counts as many steps as cells."""
@@ -140,18 +146,19 @@ class Ladder:
             return False
         return bool(self.cells[rung] >= _FINER * finest_case)
 
-    def _is_exact(self, rung: int) -> bool:
+    def _are_exact(self, rung: int) -> Mask:
         table, grid = self.table, self.references.grid
         size = max(abs(table["rho_min"][rung]), abs(table["rho_max"][rung]))
         extent = grid.extents(np.array(rung)) * len(grid.unknowns)
         floor = round_off(size, table["steps"][rung], extent, "l1")
-        return bool(table["reference_error"][rung] <= floor)
+        return np.asarray(_by_unknown(table, "reference_error")[rung] <= floor)
 
     def _is_smooth(self, rung: int) -> bool:
-        return self.table["reference_order"][rung] >= _SMOOTH_ORDER or self._is_exact(rung)
+        shows_order = self.table["reference_order"][rung] >= _SMOOTH_ORDER
+        return bool(shows_order or self._are_exact(rung).all())
 
-    def _bound(self, rung: int) -> float:
-        """Its error if it went on at first order at best, as a weak jump may yet come to light."""
+    def _bounds(self, rung: int) -> Array:
+        """Its errors if it went on at first order at best, as a weak jump may yet come to light."""
         order = np.clip(np.nan_to_num(self.table["reference_order"][rung]), 1, self._formal[rung])
-        bound = float(self.table["reference_error"][rung] * (2**order - 1))
-        return math.inf if math.isnan(bound) else bound
+        bounds = _by_unknown(self.table, "reference_error")[rung] * (2**order - 1)
+        return np.where(np.isnan(bounds), math.inf, bounds)

@@ -143,6 +143,9 @@ class Recorder:
         table.set("cpu_model", cases, outcome.cpu_model)
         table.set("status", cases, statuses)
         cases, owners = cases[statuses == DONE], owners[statuses == DONE]
+        if is_reference and grid.is_system:
+            for case, owner in zip(cases[:, None], owners.tolist(), strict=True):
+                table.set("reference_error_by_unknown", case, outcome.own_errors[owner])
         for mesh, some in case_set.profiles.by_mesh(cases):
             kinds, own = grid.kinds(["times", "t_end"], some), owners[np.isin(cases, some)]
             for kind, first in enumerate(firsts(kinds).tolist()):

@@ -57,6 +57,7 @@ class Outcome(NamedTuple):
     solutions: list[Array | None]  # the snapshots that were not streamed, then the initial data
     streamed: dict[int, Streamed]
     paused: dict[int, Paused]  # in the heat after the results
+    own_errors: dict[int, Array]  # of references, by unknown
     cpu_model: str = ""
     worker: str | None = None  # its address
 
@@ -76,7 +77,7 @@ def _only(message: str) -> tuple[str, ...]:
 def failure(count: int, message: str) -> Outcome:
     numbers = np.full((count, len(REPORTED)), np.nan)
     texts = [_only(message)] * count
-    return Outcome([FAILED] * count, texts, numbers, [{}] * count, [None] * count, {}, {})
+    return Outcome([FAILED] * count, texts, numbers, [{}] * count, [None] * count, {}, {}, {})
 
 
 def solve_batch(job: Job, host: Host) -> Outcome:
@@ -94,10 +95,10 @@ def solve_batch(job: Job, host: Host) -> Outcome:
         finally:
             sitting.close()
         solved += len(heat)
-    statuses, texts, numbers, measures, solutions, streamed, paused, *_ = outcome
+    statuses, texts, numbers, measures, solutions, streamed, paused, own_errors, *_ = outcome
     streamed = {position: one for position, one in streamed.items() if position < solved}
     rows = statuses[:solved], texts[:solved], numbers[:solved], measures[:solved]
-    return Outcome(*rows, solutions[:solved], streamed, paused, _cpu_model())
+    return Outcome(*rows, solutions[:solved], streamed, paused, own_errors, _cpu_model())
 
 
 def _plan(job: Job, cases: CaseMaker, index: int, host: Host) -> Plan:
@@ -159,6 +160,7 @@ def _solve(
     if job.is_reference and not job.only_measures:
         asked = plan, solution.rho, solution.steps, job.refines_time, solved
         own = sitting.work(index, "its own error", lambda: own_error(*asked))
+        outcome.own_errors[index] = own.by_unknown
     more = {
         "wall_time": math.nan,
         "cpu_time_spread": math.nan,

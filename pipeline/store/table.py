@@ -47,7 +47,7 @@ def attributes_of(name: str) -> dict[str, Any]:
     )
 
 
-def _attributes_of_measures(measures: parts.ByName) -> dict[str, dict[str, Any]]:
+def attributes_of_measures(measures: parts.ByName) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for name, measure in measures:
         found[name] = {"long_name": f"{name}: {described(measure)}", "measure": 1}
@@ -92,7 +92,7 @@ class Table:
         self.grid, self.measures = grid, dict(measures)
         by_unknown = list(names.BY_UNKNOWN) if grid.is_system else []
         self.attributes = {name: attributes_of(name) for name in (*LONG_NAMES, *by_unknown)}
-        of_measures = _attributes_of_measures(measures)
+        of_measures = attributes_of_measures(measures)
         self._unmeasured = [name for name in self.attributes if name != "planned"]
         self.attributes |= of_measures
         self.stored_names = {name: names.free_name(name, grid.names) for name in self.attributes}

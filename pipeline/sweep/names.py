@@ -8,8 +8,6 @@ ERRORS = {f"{name}_error": f"{sign} error" for name, sign in NORMS.items()}
 ORDERS = {
     f"{name}_order": f"{sign} order, from the next coarser mesh" for name, sign in NORMS.items()
 }
-# Only a system has these, with one more dimension.
-BY_UNKNOWN = {f"{name}_by_unknown": text for name, text in (ERRORS | ORDERS).items()}
 # What a worker reports. Every finished case has all of these.
 MEASURED = {
     "cpu_time": "CPU time of the time loop (s)",
@@ -30,6 +28,11 @@ OPTIONAL = {
     "reference_order": "order at which the reference was seen to converge",
     "cpu_time_spread": "from the least of the timings to their upper quartile (s)",
     "used_dt_ratio": "time step over mesh size, as it was taken",
+}
+# Only a system has these, with one more dimension.
+BY_UNKNOWN = {
+    f"{name}_by_unknown": (ERRORS | ORDERS | OPTIONAL)[name]
+    for name in (*ERRORS, *ORDERS, "reference_error")
 }
 DERIVED = ORDERS | {"reference_cells": "cells of the reference"}
 # What each `auto` became, by the solver's name for it.

@@ -55,6 +55,12 @@ class Signal:
         sharp = widths[1:] + widths[:-1] < 1e-10 * self.t_end
         self._jump_times, self._jumps = edges[1:-1][sharp], rises[sharp]
 
+    @property
+    def is_straight(self) -> bool:
+        means, middles = self.curves.means, self.curves.middles
+        line = np.outer(means[:, -1] - means[:, 0], (middles - middles[0]) / np.ptp(middles))
+        return bool(np.abs(means - means[:, :1] - line).max() <= 1e-6 * self._swing)
+
     def meets(self, standard: Standard, steps: int, stage_times: tuple[float, ...]) -> bool:
         dt, allowed = self.t_end / steps, standard.error * self._effect
         if self._is_gentle or dt * self._variation <= allowed:

@@ -209,6 +209,7 @@ class StepRule(NamedTuple):
         signal = forcing.signal_of(setting, formula, seen.rounded())
         return bool(
             signal
+            and not signal.is_straight
             and (steps < _FEWEST_FOR_MEASURE or forcing.unresolved((signal,), steps, (0.0, 1.0)))
         )
 

@@ -14,6 +14,8 @@ from .non_formulas import CellAverages
 
 
 def numbers(raw: Any) -> Array:
+    if getattr(getattr(raw, "dtype", None), "kind", "") == "c":
+        raise InputError("the array is complex; give its real part")
     try:
         values = np.asarray(raw).astype(float, casting="same_kind", order="C")
     except (TypeError, ValueError):

@@ -139,7 +139,7 @@ def _in_plane(columns: Columns, unknown: str | None) -> CellAverages:
     """A row for each point of a grid, in any order; or just the averages, a row for each x."""
     width = columns.rows.shape[1]
     if not {"x", "y"} & {word.lower() for word in columns.headings}:
-        if width > 3 and not (columns.headings or _starts_with_places(columns.rows)):
+        if width > 3 and not (columns.headings or starts_with_places(columns.rows)):
             return CellAverages(columns.rows, columns.name)
         if width == 3 and not columns.headings:
             columns, unknown = columns._replace(headings=["x", "y", "rho"]), None
@@ -160,7 +160,7 @@ def _in_plane(columns: Columns, unknown: str | None) -> CellAverages:
     return CellAverages(values, columns.name, (along_x, along_y))
 
 
-def _starts_with_places(rows: Array) -> bool:
+def starts_with_places(rows: Array) -> bool:
     counts = [np.unique(column).size for column in rows.T[:2]]
     pairs = len(np.unique(rows[:, :2], axis=0))
     return min(counts) > 1 and counts[0] * counts[1] == len(rows) == pairs

@@ -217,6 +217,9 @@ def _from_array(values: Array, name: str | None, is_whole: bool) -> Data:
             return CellAverages(values.ravel(), name)
         if values.shape[1] == 2 < len(values) and (np.diff(values[:, 0]) >= 0).all():
             return Table(name or "the table", *in_order(name or "the table", *values.T))
+    is_plane = values.ndim == context().dimensions == 2 and not is_whole
+    if is_plane and values.shape[1] == 3 and columns.starts_with_places(values):
+        return columns.profile(columns.Columns(name or "the table", [], values), None)
     return CellAverages(values, name)
 
 

@@ -151,3 +151,11 @@ def test_refused_measures(measure, told):
     with pytest.raises(InputError, match="measures: mine: ") as refusal:
         solve(**WAVE, cells=10, measures={"mine": measure})
     assert told in str(refusal.value)
+
+
+def test_few_steps_resolve_a_measure_that_is_linear_in_time():
+    measures = {"moment": {"integral": "t*rho", "time": "integral"}}
+    solution = solve(**WAVE | {"t_end": 0.05}, cells=20, measures=measures)
+    assert solution.steps < 4
+    assert not solution.warnings
+    assert solution.measures["moment"] == pytest.approx(0.05**2)

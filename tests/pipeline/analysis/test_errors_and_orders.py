@@ -133,3 +133,18 @@ def test_listed_cases_have_orders_only_among_their_like(tmp_path):
         printed = np.array(printed_orders(results), dtype=float).reshape(2, 3)
         np.testing.assert_allclose(printed[:, :2], [[np.nan, 5], [np.nan, 1]], atol=0.05)
         assert "do not fall" not in told(results)
+
+
+def test_differences_that_fall_faster_than_the_scheme_are_not_believed(uneven):
+    results = uneven.sel(cells=[160, 320, 640]).copy(deep=True)
+    results.l1_error[:-1] = [1e-2, 1e-4]
+    results = results.assign(cpu_time=results.cells**2.0)
+    assert pareto_front(results).estimated_error[-1] == pytest.approx(1e-4)  # at first order
+    assert "1 of 1 orders are far above the scheme's own" in told(results)
+    assert "far above" not in told(uneven)
+
+
+def test_one_mesh_without_a_reference_has_no_errors(tmp_path):
+    results = run(study({"cells": [20]}), tmp_path / "s.zarr")
+    assert "so there are no errors" in told(results)
+    assert "no case has an error to judge it by" in describe_best(results, 0.1, "l1")

@@ -155,12 +155,13 @@ def test_histories_may_be_read_in_blocks(room, monkeypatch):
     np.testing.assert_array_equal(np.concatenate(drawn()), np.concatenate(whole))
 
 
-def test_a_kind_that_makes_no_sense_names_another(plane, pair):
+def test_a_kind_that_makes_no_sense_names_another(plane, pair, room):
     for plot, results, options, remedy in (
         (plot_density, pair, {}, "plot profiles or spacetime"),
         (plot_cut, pair, {}, "plot profiles or spacetime"),
         (plot_spacetime, plane, {}, "needs a --line"),
         (plot_cut, plane, {"line": "y=2"}, "leaves the domain"),
+        (plot_cut, room, {"line": "1.1,0.2,1.4,0.2"}, "within the obstacle"),
         (plot_cut, plane, {"line": "1,2"}, "two ends"),
         (plot_density, plane, {"time": 0.3}, "use one of 0, 0.1, 0.2, 0.4"),
     ):
@@ -177,7 +178,7 @@ def test_an_animation_keeps_time_and_its_scales(plane, tmp_path):
             for frame in ImageSequence.Iterator(gif)
         ]
     durations, pictures = zip(*frames, strict=True)
-    assert durations == (1000,) * 4
+    assert durations == (1250, 1250, 2500, 1000)
     assert pictures[-1][0, 0].tolist() == [255] * 3
     changing = np.ptp(pictures, axis=0).any(axis=(0, 2))
     assert changing[80:120].all()
@@ -210,3 +211,21 @@ def test_reports_and_commands(pair, plane, tmp_path):
     assert command("plot", "animation", pair.store, "--where", "unknown=q", "-o", gif)[0] == 0
     assert gif.read_bytes().startswith(b"GIF89a")
     assert "only `plot animation`" in command("plot", "cut", plane.store, "-o", gif)[2]
+
+
+def test_relabelled_unknowns_keep_their_solutions(pair):
+    def heights(results):
+        return [panel.lines[-1].get_ydata().mean() for panel in plot_profiles(results).axes]
+
+    relabelled = pair.isel(unknown=[1, 0]).assign_coords(unknown=["big", "small"])
+    assert heights(relabelled) == pytest.approx([30, 2])
+    assert heights(relabelled.sel(unknown="small")) == pytest.approx([2])
+    assert fitted_order(relabelled) == fitted_order(pair)
+    with pytest.raises(InputError, match="no unknown 'big'; label the unknowns p, q again"):
+        plot_profiles(relabelled.drop_vars("l1_error_by_unknown"))
+
+
+def test_the_words_on_an_axis(pair):
+    results = pair.assign(relative=(pair.l1_error / 64).assign_attrs(pair.l1_error.attrs))
+    assert plot_convergence(results, variable="relative").axes[0].get_ylabel() == "relative"
+    assert plot_convergence(pair, label="$e_h$").axes[0].get_ylabel() == "$e_h$"

@@ -191,3 +191,40 @@ def test_a_fixed_reference_gives_way_to_auto_and_back(tmp_path):
 def test_a_reference_that_cannot_be(reference, message):
     with pytest.raises(InputError, match=message):
         load_sweep(study({"cells": [20, 40]}, reference=reference))
+
+
+@pytest.mark.parametrize("cells", [200, 400, 500, 800, 1000, 1600])
+@pytest.mark.parametrize(("left", "right"), [(0.1, 0.6), (0.4, 0.65)])
+def test_meshes_that_agree_on_a_shock_by_chance(tmp_path, left, right, cells):
+    fixed = {"flux": "rho*(1 - rho)", "kernel": "local", "boundary": "absorbing", "t_end": 0.5}
+    fixed |= {"initial": f"{left} + {right - left}*(x > 0.013)", "domain": [-1, 1]}
+    fixed |= {"numerical_flux": "rusanov", "dt_ratio": "auto"}
+    results = run(study({"cells": [20]}, fixed, reference={"cells": cells}), tmp_path / "s.zarr")
+    past_shock = np.linspace(-1, 1, cells + 1)[1:] - 0.013 - 0.5 * (1 - left - right)
+    exact = left + (right - left) * np.clip(past_shock * cells / 2, 0, 1)
+    true_error = 2 * np.abs(solve(**fixed, cells=cells).rho - exact).mean()
+    assert (results.reference_error > true_error / 4).all() or "no order" in told(results)
+
+
+def test_a_small_unknown_needs_its_own_share_of_the_reference(tmp_path):
+    """Its contact converges more slowly than the large unknown's wave."""
+    fixed = {"flux": {"wave": "wave", "dye": "dye"}, "kernel": "local", "t_end": 0.25}
+    fixed |= {"initial": {"wave": "2 + sin(4*pi*x)", "dye": "1e-4*box(x, -0.5, 0)"}}
+    fixed |= {"numerical_flux": "godunov", "dt_ratio": 0.2}
+    contents = study({"cells": [80]}, fixed, reference={"cells": 640})
+    results = run(contents, tmp_path / "s.zarr")
+    x = np.linspace(-1, 1, 641)
+    exact = [np.diff(2 * x - np.cos(4 * np.pi * (x - 0.25)) / 4 / np.pi)]
+    exact.append(1e-4 * np.diff(x.clip(-0.25, 0.25)))
+    true_errors = np.abs(solve(**SMOOTH | fixed, cells=640).rho / 320 - exact).sum(axis=1)
+    np.testing.assert_allclose(results.reference_error_by_unknown[0], true_errors, rtol=0.25)
+    assert "ten times the reference's own" in told(results)
+    assert "ten times the reference's own" in told(results.sel(unknown="dye"))
+    assert "ten times" not in told(results.sel(unknown="wave"))
+    refined = run(contents | {"reference": "auto"}, tmp_path / "auto.zarr")
+    assert (refined.reference_error_by_unknown < 0.1 * refined.l1_error_by_unknown).all()
+
+
+def test_lax_friedrichs_has_no_order_in_time(tmp_path):
+    contents = study({"dt_ratio": [0.05, 0.025]}, {"cells": 40}, reference={"dt_ratio": 0.005})
+    assert "diffusion grows as the step shrinks" in told(run(contents, tmp_path / "s.zarr"))

@@ -181,3 +181,13 @@ def test_arrays_that_differ_only_in_their_places_are_not_mixed_up():
     assert start(LINE, cells=4).tolist() == RHO
     # As points, the first cell has the mean of a line from 0.1 to 0.55.
     assert start(LINE.assign_coords(x=LINE.x * 4 / 3), cells=4)[0] == pytest.approx(0.325)
+
+
+def test_an_array_of_x_y_and_rho_is_a_table():
+    rows = np.array([(x, y, GRID.sel(x=x, y=y)) for y in Y for x in X], dtype=float)
+    np.testing.assert_array_equal(start(rows, SQUARE, cells=[4, 2]), PLANE)
+
+
+def test_a_complex_array_is_named():
+    with pytest.raises(InputError, match="complex; give its real part"):
+        start(np.array(RHO) + 0j)
