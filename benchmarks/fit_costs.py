@@ -89,11 +89,11 @@ def planes() -> None:
     """Each estimate is linear in the constants, so setting them in turn gives the parts."""
     from nlsweep.solver.convolution import costs as table
 
-    for path, names in (("direct", "plane_cell plane_tap"), ("fft", "plane_row")):
+    for path, names in (("direct", "plane_cell plane_tap plane_line_tap"), ("fft", "plane_row")):
         samples, given = [], costs()
         for size in (32, 64, 100, 200, 256, 512):
-            for across in (3, 5, 7, 11):
-                case = size, disc(across), across > 5, path
+            for weights in (*map(disc, (3, 5, 7, 11)), np.ones((15, 15)), np.ones((25, 25))):
+                case = size, weights, len(weights) > 5, path
                 estimates = []
                 for one in ("", *names.split()):
                     changes = {name: float(name == one) for name in names.split()}

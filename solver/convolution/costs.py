@@ -33,6 +33,7 @@ class Costs(NamedTuple):
     # Over a plane.
     plane_cell: float  # of direct sums
     plane_tap: float
+    plane_line_tap: float  # of a stencil one line high, whose loads serve no second line
     plane_row: float  # to turn a row of a transform into lanes or back
     # For a cell of a tile and one way, by its cells. It is much the same for every width.
     plane_beyond_caches: Mapping[int, float] = {
@@ -61,6 +62,7 @@ _AVX2 = Costs(
     beyond_caches={128: 0, 512: 0.8, 2048: 1.4, 8192: 5, 65_536: 13},
     plane_cell=0.13,
     plane_tap=0.044,
+    plane_line_tap=0.073,
     plane_row=2.3,
 )
 _SSE2 = Costs(
@@ -90,27 +92,39 @@ _SSE2 = Costs(
     beyond_caches={128: 0, 512: 1.5, 2048: 1.9, 8192: 4.6, 65_536: 7.6},
     plane_cell=0.1,
     plane_tap=0.2,
+    plane_line_tap=0.33,
     plane_row=3.6,
 )
-# From a fit to the same algorithms along a line, as Numba compiled them. That had no radices 6, 7
-# or above 8, no separate inner passes and no planes: those are scaled from the fit for AVX2.
+# Fitted on a Zen 5 core. `running_cell` and `plane_row` are raised to their cost within a step.
 _AVX512 = Costs(
-    direct_cell=0.04,
-    direct_tap=0.048,
-    paired_tap=0.034,
-    running_cell=(0.31, 0.5, 0.69),
-    running_piece=3,
-    lone_tap=0.1,
-    restart_level=2,
-    restart_tap=0.15,
-    fft_transform=38,
-    fft_row=6,
-    outer_pass={2: 1.25, 3: 2.05, 4: 2.05, 5: 2.6, 6: 2.7, 7: 3.6, 8: 2.8, 11: 5.5, 13: 6.5},
-    inner_pass={2: 1, 3: 1.3, 4: 1.3, 5: 1.7, 6: 1.7, 7: 2.6, 8: 1.9, 10: 2.7, 12: 2.7, 16: 2.8},
-    beyond_caches={128: 0, 512: 1.7, 2048: 1.7, 8192: 14, 65_536: 35},
-    plane_cell=0.1,
-    plane_tap=0.035,
-    plane_row=5,
+    direct_cell=0.0328,
+    direct_tap=0.039,
+    paired_tap=0.0258,
+    running_cell=(0.22, 0.41, 0.62),
+    running_piece=6.59,
+    lone_tap=0.0987,
+    restart_level=1.41,
+    restart_tap=0.0737,
+    fft_transform=17,
+    fft_row=7.78,
+    outer_pass={2: 0.76, 3: 0.85, 4: 0.78, 5: 1.07, 6: 0.93, 7: 1.49, 8: 1.02, 11: 2.29, 13: 2.77},
+    inner_pass={
+        2: 0.61,
+        3: 0.68,
+        4: 0.64,
+        5: 0.91,
+        6: 0.7,
+        7: 1.04,
+        8: 0.78,
+        10: 0.87,
+        12: 0.95,
+        16: 1.2,
+    },
+    beyond_caches={128: 0, 512: 1.77, 2048: 2.26, 8192: 9.73, 65_536: 23},
+    plane_cell=0.0561,
+    plane_tap=0.032,
+    plane_line_tap=0.068,
+    plane_row=3.8,
 )
 _BY_LANES = {2: _SSE2, 4: _AVX2, 8: _AVX512}
 

@@ -86,8 +86,10 @@ class DirectSum:
         for factors in self._factors:
             for (_, weights), box in zip(factors, self._boxes(factors), strict=True):
                 taps = int(np.count_nonzero(weights))
-                taps += len(weights) if _rows_at_once(weights) > 1 else 2 * taps // 3
-                cost = costs().plane_cell + costs().plane_tap * taps
+                each = costs().plane_line_tap
+                if _rows_at_once(weights) > 1:
+                    taps, each = taps + len(weights), costs().plane_tap
+                cost = costs().plane_cell + each * taps
                 self.nanoseconds += width * len(box[1]) * cost
                 self.nbytes += 5 * WORD * taps
 

@@ -45,8 +45,8 @@ def folded(weights: Array, axis: int, period: int) -> Array:
         return weights
     along = np.moveaxis(weights, axis, 0)
     along = np.pad(along, ((0, -len(along) % period), (0, 0)))
-    folded: Array = along.reshape(-1, period, along.shape[1]).sum(axis=0)
-    return np.moveaxis(folded, 0, axis)
+    summed: Array = along.reshape(-1, period, along.shape[1]).sum(axis=0)
+    return np.moveaxis(summed, 0, axis)
 
 
 def compact(stencil: Stencil, periods: Periods) -> Stencil:
