@@ -245,6 +245,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     warnings.showwarning = _show_warning
+    gc.set_threshold(20_000)  # at Python's own 700, collecting takes a tenth of a short run
     # Figures only go to files, and matplotlib does not load if this names a missing backend.
     os.environ.pop("MPLBACKEND", None)
     for stream in (sys.stdout, sys.stderr):

@@ -34,7 +34,8 @@ def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
     """A line for each kind of doubt, with the number of cases that it touches."""
     check_norm(norm)
     axis = unknown_axis(results)
-    each, results = as_results(by_unknown(results) if axis else results), as_selected(results)
+    given, results = results, as_selected(results)
+    each = as_results(by_unknown(given)) if axis else results
     done, error = results["status"] == DONE, errors(results, norm)
     unresolved = abs(results["kernel_mass"] - 1) > KERNEL_MASS_TOLERANCE
     timed_singly = results[stored_name(results, "cpu_time_spread")].isnull()

@@ -29,7 +29,7 @@ class OwnError(NamedTuple):
 
     @property
     def error(self) -> float:
-        return float(self.by_unknown.sum())
+        return math.fsum(self.by_unknown.tolist())
 
 
 def own_error(
