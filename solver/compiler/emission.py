@@ -8,8 +8,8 @@ from collections.abc import Callable, Hashable
 from enum import Enum, auto
 
 from ..formulas.trees import Tree
-from ..machine.ir import INTEGER, NUMBER, VECTOR, Code, Operand, integer, literal
-from ..machine.records import WORD, Record, Run
+from ..machine.ir import INTEGER, NUMBER, Code, Operand, integer, literal, vector_of
+from ..machine.records import LANES, WORD, Record, Run
 from . import searches
 from .fusion import SEARCHES, Cone, Schedule, Use, moved
 
@@ -101,10 +101,10 @@ class Emitter:
             return self.read(operation)
         return self.code.apply(operation, *(self.numbers[operand] for operand in operands))
 
-    def vectors(self, cone: Cone, line: Operand | None) -> AtIndex:
+    def vectors(self, cone: Cone, line: Operand | None, lanes: int = LANES) -> AtIndex:
         """Sets up what is the same along a line, and gives what works the cone out at an index."""
         code, uniform = self.code, self.schedule.uniform
-        known = {use: self._spread(use[0]) for use in cone.computed if uniform[use[0]]}
+        known = {use: self._spread(use[0], lanes) for use in cone.computed if uniform[use[0]]}
         wanted = [u for u in cone.computed if u not in known and u[0] not in self.schedule.on_trial]
         rows: dict[tuple[int, ...], Operand] = {}
         for position, (along_x, *across) in cone.loaded:
@@ -115,12 +115,12 @@ class Emitter:
             node = self.nodes[position]
             if node.operation == "field" and 0 not in node.details[2]:
                 number = code.load(NUMBER, rows[key], integer(0))
-                known[position, (along_x, *across)] = code.splat(number)
+                known[position, (along_x, *across)] = code.splat(number, lanes)
 
         def at(index: Operand) -> Values:
             def load(position: int, offset: tuple[int, ...]) -> Operand:
                 cell = code.whole("add", index, integer(offset[0]))
-                return code.load(VECTOR, rows[position, *offset[1:]], cell)
+                return code.load(vector_of(lanes), rows[position, *offset[1:]], cell)
 
             values = _LazyValues(known, load)
             for use in wanted:
@@ -129,11 +129,11 @@ class Emitter:
 
         return at
 
-    def _spread(self, position: int) -> Operand:
+    def _spread(self, position: int, lanes: int) -> Operand:
         node = self.nodes[position]
         if node.operation == "num":
-            return literal(node.details[0], VECTOR)
-        return self.code.splat(self.numbers[position])
+            return literal(node.details[0], vector_of(lanes))
+        return self.code.splat(self.numbers[position], lanes)
 
     def _vector(self, use: Use, values: Values) -> Operand:
         position, offset = use

@@ -16,7 +16,7 @@ from .lowering import Lowered
 from .terms import Sum
 
 _CHEAP = 2  # operations, which cost less to do again than a row does
-_ELEMENTARY = trees.UNARY.keys() - {"abs", "sign", "floor", "ceil"} | {"pow"}
+_ELEMENTARY = trees.UNARY.keys() - {"abs", "sign", "floor", "ceil", "sqrt"} | {"pow"}
 _DEAR = dict.fromkeys(_ELEMENTARY, 20) | {"div": 4, "sqrt": 4, "fastest": 50, "least": 50}
 _FREE = ("shift", "bounded", "copy")
 SEARCHES = ("fastest", "least")
@@ -162,6 +162,11 @@ class Schedule:
                     offset = moved(offset, node.details) if node.operation == "shift" else offset
                     waiting += [(operand, offset) for operand in self.inputs(position)]
         return Cone(sorted(computed), sorted(loaded))
+
+    def waits_for_functions(self, cone: Cone) -> bool:
+        """Whether elementary functions set its pace, and no search."""
+        operations = {self.nodes[p].operation for p, _ in cone.computed if not self.uniform[p]}
+        return bool(operations & _ELEMENTARY) and operations.isdisjoint(SEARCHES)
 
     def patches(self, position: int) -> list[tuple[Patch, int, Cone]]:
         """Each of a row's patches, with its value and what that needs."""

@@ -6,9 +6,10 @@ from functools import partial
 
 from ..machine import team
 from ..machine.ir import NUMBER, VECTOR, Operand, integer, literal
+from ..machine.processor import register_lanes
 from ..machine.records import LANES, WORD, Convolution
 from .boundaries import Patch
-from .emission import Emitter, Entry
+from .emission import AtIndex, Emitter, Entry
 from .fusion import Cone, Level
 from .lowering import Total
 
@@ -75,16 +76,23 @@ class Loops(Emitter):
         values: Sequence[int] = (),
     ) -> None:
         """Each row gets its own value, or that of `values`. Whole vectors overrun the box."""
-        at, targets = self.vectors(cone, line), [self.row_of(position, line) for position in rows]
+        code, targets = self.code, [self.row_of(position, line) for position in rows]
 
-        def body(index: Operand, _: list[Operand]) -> list[Operand]:
+        def body(at: AtIndex, index: Operand, _: list[Operand]) -> list[Operand]:
             found = at(index)
             vectors = [found[position, self.schedule.here] for position in values or rows]
             for vector, target in zip(vectors, targets, strict=True):
-                self.code.store(vector, target, index)
+                code.store(vector, target, index)
             return []
 
-        self.code.count(*self.span(box, 0), LANES, body)
+        start, stop = self.span(box, 0)
+        # An elementary function is a long chain of operations, so several registers go at once.
+        if (wide := 4 * register_lanes()) > LANES and self.schedule.waits_for_functions(cone):
+            whole = code.whole("and", code.whole("sub", stop, start), integer(-wide))
+            whole = code.select(code.compare("slt", start, stop), whole, integer(0))
+            first, start = start, code.whole("add", start, whole)
+            code.count(first, start, wide, partial(body, self.vectors(cone, line, wide)))
+        code.count(start, stop, LANES, partial(body, self.vectors(cone, line)))
 
     def _patch_rows(self, level: Level) -> None:
         for position in level.kept:

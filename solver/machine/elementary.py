@@ -307,7 +307,9 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
         *(sin, cos, tan, asin, acos, atan, erf),
     )
 } | {"pow": power}
-_DECLARATION = re.compile(rf"declare .* @{re.escape(ON_VECTORS)}(?P<name>\w+)\((?P<kinds>.*)\).*")
+_DECLARATION = re.compile(
+    rf"declare .* @(?P<symbol>{re.escape(ON_VECTORS)}(?P<name>\w+)\.\d+)\((?P<kinds>.*)\).*"
+)
 
 
 def with_definitions(text: str) -> str:
@@ -316,7 +318,7 @@ def with_definitions(text: str) -> str:
     def define(declared: re.Match[str]) -> str:
         code = Code(declared["kinds"].split(", "))
         result = _FUNCTIONS[declared["name"]](*(Value(code, one) for one in code.arguments))
-        return code.text_returning(ON_VECTORS + declared["name"], result.operand)
+        return code.text_returning(declared["symbol"], result.operand)
 
     lines = _DECLARATION.sub(define, text).splitlines()
     declarations = dict.fromkeys(line for line in lines if line.startswith("declare "))

@@ -139,7 +139,8 @@ class Code:
             return self.assign(kind, f"fneg contract {p}")
         if operation in _INTRINSICS:
             return self.intrinsic(_INTRINSICS[operation], p)
-        return self._call(operation if kind == NUMBER else ON_VECTORS + operation, operands)
+        name = operation if kind == NUMBER else f"{ON_VECTORS}{operation}.{lanes_of(kind)}"
+        return self._call(name, operands)
 
     def intrinsic(self, name: str, *operands: Operand) -> Operand:
         lanes = lanes_of(operands[0].kind)

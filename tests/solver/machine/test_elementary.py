@@ -8,7 +8,9 @@ import sys
 
 import numpy as np
 import pytest
+from problems import SMOOTH
 
+from nlsweep.solver import solve
 from nlsweep.solver.formulas.trees import UNARY
 from nlsweep.solver.machine.cache import compiled_code
 from nlsweep.solver.machine.ir import VECTOR, Code, integer
@@ -116,3 +118,12 @@ def test_a_lane_does_not_depend_on_the_others(name):
 def test_without_avx_or_fused_arithmetic():
     command = [sys.executable, "-m", "pytest", "-q", "-k", "not without_avx", __file__]
     subprocess.run(command, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)
+
+
+@pytest.mark.parametrize("speed", ["exp(-A)", "(1 - A)**2.3", "cos(A)*log(2 + rho)"])
+def test_wide_and_narrow_loops_agree(speed):
+    """Of 44 cells, some fall in each. Data that is moved round the ring must just move."""
+    data = 0.5 + 0.3 * np.sin(np.arange(44.0))
+    problem = SMOOTH | {"flux": f"rho*{speed}", "cells": 44, "dt_ratio": 0.05, "kernel": "local"}
+    first, moved = (solve(**problem | {"initial": np.roll(data, by)}).rho for by in (0, 13))
+    np.testing.assert_array_equal(np.roll(first, 13), moved)
