@@ -13,6 +13,7 @@ from nlsweep.solver.inputs import Array, scheme_of
 
 from .. import rates
 from ..store.datasets import in_memory
+from ..store.table import coordinates_of
 from ..sweep.grid import Indices, Mask, numbered
 from ..sweep.names import NORMS
 from ..sweep.sweep import NONE
@@ -130,10 +131,8 @@ def formal_orders(results: xr.Dataset) -> xr.DataArray:
     grid = sweep_of(results).grid
     declared = [float(scheme_of(scheme).order) for scheme in grid.column("scheme")]
     if "scheme" not in grid.swept:
-        is_joined = set(results["status"].dims if "status" in results else ()) - {
-            *(axis.name for axis in grid.axes),
-            unknown_axis(results),
-        }
+        # Results that were joined keep the first one's sweep, and a coordinate that it lacks.
+        is_joined = {*results.coords, *results.dims} - {*coordinates_of(grid)}
         return xr.DataArray(np.inf if is_joined else declared[0])
     axis = grid.axes[grid.swept["scheme"]]
     by_label = dict(zip(axis.labels, declared, strict=True))

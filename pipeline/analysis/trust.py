@@ -11,6 +11,7 @@ from ..rates import LEAST_ORDER, REFERENCE_SHARE
 from ..store.datasets import as_results, stored_name
 from ..sweep.names import DONE, NORMS, PENDING
 from ..sweep.spelling import spelled
+from ..sweep.sweep import Sweep
 from .convergence import (
     are_differences,
     at_round_off,
@@ -69,16 +70,18 @@ def trust_warnings(results: xr.Dataset, norm: str = "l1") -> list[str]:
         lines.append(f"the times come from unlike CPUs: {'; '.join(models)}")
     if are_differences(results) and error.notnull().any():
         lines.append("there is no reference: errors are differences to the next finer mesh")
-    elif are_differences(results) and _each_mesh_has_its_problem(results):
-        lines.append("the problem changes with the mesh, so there are no errors; give a reference")
-    elif are_differences(results) and done.any() and not sweep_of(results).measures:
-        lines.append("there is no reference and no finer mesh, so there are no errors")
+    elif are_differences(results):
+        lines += _why_no_errors(sweep_of(results))
     return lines
 
 
-def _each_mesh_has_its_problem(results: xr.Dataset) -> bool:
-    alike, any_problem = (sweep_of(results).refinements(across)[0] for across in (False, True))
-    return bool(any_problem.size and not alike.size)
+def _why_no_errors(sweep: Sweep) -> list[str]:
+    alike, any_problem = (sweep.refinements(across)[0].size for across in (False, True))
+    if any_problem and not alike:
+        return ["the problem changes with the mesh, so there are no errors; give a reference"]
+    if not (any_problem or sweep.measures):
+        return ["there is no reference and no finer mesh, so there are no errors"]
+    return []
 
 
 def _about_references(results: xr.Dataset) -> dict[str, xr.DataArray]:

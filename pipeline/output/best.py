@@ -28,8 +28,9 @@ def describe_best(results: xr.Dataset, error: float, norm: str) -> str:
     results = results.assign_attrs(errors_from="reference")
     paragraphs = []
     for problem, part in slices(results, _axes_apart(results)):
-        head = [caption(problem), *_verdict(part, error, norm)]
-        lines = [*head, f"Pareto front of {kind} and CPU time:", *_front(part, norm)]
+        lines = [caption(problem), *_verdict(part, error, norm)]
+        if front := _front(part, norm):
+            lines += [f"Pareto front of {kind} and CPU time:", *front]
         paragraphs.append("\n".join(filter(None, lines)))
     return "\n\n".join(paragraphs)
 
@@ -56,7 +57,7 @@ def _verdict(results: xr.Dataset, error: float, norm: str) -> list[str]:
     order = np.lexsort((found, times))
     reaching = order[(found[order] <= error) & np.isfinite(times[order])]
     if np.isnan(found).all():
-        return ["no case has an error to judge it by; finish the sweep, or give it a reference"]
+        return ["no case has an error to judge it by"]
     if not reaching.size:
         return [f"no case reaches {error:g}"]
     tied = reaching[times[reaching] <= times[reaching[0]] + np.nan_to_num(spreads[reaching[0]])]

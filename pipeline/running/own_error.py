@@ -108,9 +108,10 @@ def _extrapolated(
         return OwnError()
     # A fall that is faster than the scheme's order does not last.
     lasting = np.clip(orders, LEAST_ORDER, scheme_of(case.scheme).order)
-    errors = np.where(
-        np.greater(orders, LEAST_ORDER), near / (ratios[0] ** lasting - 1), near + far
-    )
+    errors = np.where(np.greater(orders, LEAST_ORDER), near / (ratios[0] ** lasting - 1), np.nan)
+    errors = np.where(np.maximum(near, smear) <= floor, near, errors)
+    if np.isnan(errors).any():
+        return OwnError(np.maximum(errors, smear))
     if smear.sum() > errors.sum():
         order = min(order, 1.0)
     return OwnError(np.maximum(errors, smear), order)

@@ -62,7 +62,7 @@ def variables_in(attributes: dict[str, Any]) -> Collection[str]:
     return attributes.get("variable_names", "").split() or names.FIRST_VARIABLES
 
 
-def _coordinates(grid: Grid) -> Coordinates:
+def coordinates_of(grid: Grid) -> Coordinates:
     found = axis_coordinates(grid.axes)
     found.setdefault("cells", ([], np.array(along_x(grid.fixed.get("cells")))))
     along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
@@ -71,10 +71,11 @@ def _coordinates(grid: Grid) -> Coordinates:
     if grid.dimensions > 1:
         numbers["cells_y"] = mesh.shapes(mesh.all())[:, 1]
     dimensions = [axis.name for axis in mesh.axes]
-    return found | {
+    found |= {
         names.free_name(name, grid.swept): (dimensions, entries.reshape(mesh.shape))
         for name, entries in numbers.items()
     }
+    return found | unknown_coordinate(grid)
 
 
 class Table:
@@ -104,7 +105,7 @@ class Table:
         self.orders += [f"{name}_order" for name in self.measures]
         self._changed: dict[str, Mask] = {}
         unknown, axes = unknown_coordinate(grid), [axis.name for axis in grid.axes]
-        labels, chunks = _coordinates(grid) | unknown, chunk_shape(grid.shape, _CASES_A_CHUNK)
+        labels, chunks = coordinates_of(grid), chunk_shape(grid.shape, _CASES_A_CHUNK)
         self.layouts, self._columns = dict[str, ArrayLayout](), dict[str, NDArray[Any]]()
         for name, attributes in self.attributes.items():
             dtype, row = dtype_of(name), (len(grid.unknowns),) * (name in by_unknown)

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 from problems import truth
 from sweep_tools import command, profiles, run, study
 
@@ -148,3 +149,15 @@ def test_one_mesh_without_a_reference_has_no_errors(tmp_path):
     results = run(study({"cells": [20]}), tmp_path / "s.zarr")
     assert "so there are no errors" in told(results)
     assert "no case has an error to judge it by" in describe_best(results, 0.1, "l1")
+
+
+def test_a_joined_scheme_is_not_held_to_the_first_ones_order(tmp_path):
+    first, fifth = (
+        run(study({"cells": [40, 80, 160]}, {"scheme": name}), tmp_path / name)
+        for name in ("fo", "weno5")
+    )
+    chosen = xr.concat([first, fifth], xr.DataArray(["low", "high"], dims="kind")).sel(kind="high")
+    estimates = (pareto_front(one).estimated_error.min() for one in (chosen, fifth))
+    assert next(estimates) == pytest.approx(next(estimates), rel=0.5)
+    assert "far above" not in told(chosen)
+    assert "no finer mesh" not in told(fifth.sel(cells=[160]))

@@ -228,3 +228,12 @@ def test_a_small_unknown_needs_its_own_share_of_the_reference(tmp_path):
 def test_lax_friedrichs_has_no_order_in_time(tmp_path):
     contents = study({"dt_ratio": [0.05, 0.025]}, {"cells": 40}, reference={"dt_ratio": 0.005})
     assert "diffusion grows as the step shrinks" in told(run(contents, tmp_path / "s.zarr"))
+
+
+def test_an_unknown_that_shows_no_order_has_no_estimate(tmp_path):
+    fixed = {"flux": {"wave": "wave", "ripple": "ripple"}, "kernel": "local", "t_end": 0.5}
+    fixed |= {"initial": {"wave": "2 + sin(pi*x)", "ripple": "1e-3*(2 + sin(14*pi*x))"}}
+    fixed |= {"scheme": "fo", "numerical_flux": "godunov"}
+    results = run(study({"cells": [20]}, fixed, reference={"cells": 160}), tmp_path / "s.zarr")
+    assert results.reference_error_by_unknown[0].isnull().values.tolist() == [False, True]
+    assert "shows no order of convergence yet" in told(results)
