@@ -1,6 +1,7 @@
 """Small sweeps, and the real command to run them with."""
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ from problems import SMOOTH
 
 from nlsweep.pipeline import load_sweep as load
 from nlsweep.pipeline import open_results, run_sweep
+from nlsweep.solver import solve
 
 BIN = Path(sys.executable).parent
 TIMINGS = ["cpu_time", "cpu_time_spread", "wall_time"]
@@ -21,6 +23,12 @@ TIMINGS = ["cpu_time", "cpu_time_spread", "wall_time"]
 def study(axes, fixed=None, **sections):
     fixed = SMOOTH | {"dt_ratio": 0.05} | (fixed or {})
     return {"fixed": {k: v for k, v in fixed.items() if k not in axes}, "sweep": axes, **sections}
+
+
+def end_time_lasting(seconds, cells):
+    """That of a study whose one case takes about so long on this machine."""
+    trial = solve(**SMOOTH | {"t_end": 1, "dt_ratio": 0.05}, cells=cells)
+    return math.ceil(seconds / trial.cpu_time)
 
 
 def run(contents, store, **options):

@@ -13,7 +13,17 @@ import time
 import dask
 import pytest
 from distributed import Client
-from sweep_tools import assert_same_numbers, command, done, run, start, study, wait_until, written
+from sweep_tools import (
+    assert_same_numbers,
+    command,
+    done,
+    end_time_lasting,
+    run,
+    start,
+    study,
+    wait_until,
+    written,
+)
 
 from nlsweep.pipeline import open_results
 from nlsweep.pipeline.running.cluster import connect
@@ -169,7 +179,7 @@ def test_a_large_result_crosses_a_slow_link_once(tmp_path):
 
 @pytest.mark.slow
 def test_a_solve_outlasts_the_worker_time_out(tmp_path):
-    sweep = written(tmp_path, study({}, {"cells": 4000, "t_end": 12}))
+    sweep = written(tmp_path, study({}, {"cells": 4000, "t_end": end_time_lasting(15, 4000)}))
     run(study({}, {"cells": 4000}), tmp_path / "compiled")
     impatient = {
         "DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "5s",

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from distributed import Client, Worker
 from problems import ROOT
-from sweep_tools import start, study, wait_until, written
+from sweep_tools import end_time_lasting, start, study, wait_until, written
 
 from nlsweep.pipeline import open_results
 from nlsweep.pipeline.running.attendance import AttendanceScheduler
@@ -139,7 +139,8 @@ def test_a_sweep_outlasts_its_jobs_walltimes(queue):
 @two_queues
 def test_a_case_longer_than_a_walltime_goes_on_in_the_next_job(queue):
     queue.configure(walltime=f"00:00:{shortest_walltime(queue)}")
-    contents = study({"t_end": [2 * shortest_walltime(queue)]}, {"cells": 2000})
+    t_end = end_time_lasting(2 * shortest_walltime(queue), 2000)
+    contents = study({"t_end": [t_end]}, {"cells": 2000})
     errors = queue.finish(queue.start("run", written(queue.folder, contents)))
     assert (queue.results().status == 1).all()
     assert re.search(r"t_end=\d+: \d+%", errors)
