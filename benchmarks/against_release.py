@@ -22,8 +22,10 @@ COMMIT = "039105e"  # the last one whose steps were written by hand
 ROOT = Path(__file__).parents[1]
 # Answers each line of keywords with the nanoseconds a cell and step.
 TIMER = f"""
-import json, sys, warnings
+import json, os, sys, warnings
 from nlsweep.solver import solve
+# One core for both commits, as virtual cores differ in speed.
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     keywords = json.loads(line)
@@ -89,7 +91,7 @@ def steps(then: Environment, now: Environment) -> None:
                     for scheme in (*schemes, "hancock")
                     for timer in ((new,) if scheme == "hancock" else (old, new))
                 }
-                ns = least(timers)
+                ns = least(timers, 21)
                 ratios = [ns[new, scheme] / ns[old, scheme] for scheme in schemes]
                 rows.append([boundary, cells, *ratios, ns[new, "hancock"] / ns[new, "mh"]])
     print_table(f"A step over that of {COMMIT}", ["", "cells", *schemes, "hancock / mh"], rows)

@@ -105,7 +105,7 @@ def variants() -> None:
     changes |= {side: {"boundary": side} for side in ("wall", "absorbing")}
     changes["obstacle"] = {"obstacle": "x**2 + y**2 < 0.1"}
     changes["a measure"] = {"measures": {"seen": {"integral": "rho*A", "time": "integral"}}}
-    ns = least({name: partial(ours, 256, **change) for name, change in changes.items()}, 3)
+    ns = least({name: partial(ours, 256, **change) for name, change in changes.items()})
     rows = [[name, taken / 256**2, taken / ns["mh"]] for name, taken in ns.items()]
     print_table("On 256² cells", ["", "ns a cell and step", "× periodic mh"], rows)
 

@@ -21,7 +21,8 @@ class Entry(Enum):
     STOP = auto()
     FIELD = auto()  # a field's cell 0
     FIELD_LINE_BYTES = auto()
-    GHOSTS = auto()  # in 1D, a row's copies
+    GHOSTS = auto()  # in 1D, a row's long copies
+    GHOST_CELLS = auto()  # and the start or the end of its list of single ones
     SUM = auto()  # in 1D, a convolution's record
     PHASES = auto()  # in 2D, a level's ghost cells and convolutions
 

@@ -10,6 +10,7 @@ from ..machine.records import LANES, WORD, Address, Memory
 from .reach import Extension, Span
 
 _LINES_AT_ONCE = 32
+_FEW_CELLS = 4  # cost less one by one than a call of the pass does
 
 
 class Copy(NamedTuple):
@@ -65,6 +66,17 @@ def copies(
         for line, count in _blocks(Span(0, lines))
     ]
     return [found for found in (groups, whole_lines) if found]
+
+
+def short_and_long(group: list[Copy]) -> tuple[list[tuple[Address, Address]], list[Copy]]:
+    """On a line: the target and the origin of each cell of the short copies, and the others."""
+    cells = [
+        (copy.target + WORD * n, copy.origin + WORD * n * copy.stride)
+        for copy in group
+        if copy.length <= _FEW_CELLS
+        for n in range(copy.length)
+    ]
+    return cells, [copy for copy in group if copy.length > _FEW_CELLS]
 
 
 def _blocks(lines: Span) -> Iterator[tuple[int, int]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 
 from ..machine import team
-from ..machine.ir import NUMBER, VECTOR, Operand, integer, literal
+from ..machine.ir import INTEGER, NUMBER, VECTOR, Operand, integer, literal
 from ..machine.processor import register_lanes
 from ..machine.records import LANES, WORD, Convolution
 from .boundaries import Patch
@@ -133,6 +133,13 @@ class Loops(Emitter):
             self.code.call_pass(self.read("extend"), copies, integer(0), integer(0))
             return []
 
+        def copy_cell(pair: Operand, _: list[Operand]) -> list[Operand]:
+            target, origin = (self.code.load(INTEGER, pair, integer(n)) for n in (0, 1))
+            self.code.store(self.code.load(NUMBER, origin, integer(0)), target, integer(0))
+            return []
+
+        first, end = (self.entry(Entry.GHOST_CELLS, position, n) for n in (0, 1))
+        self.code.count(first, end, 2 * WORD, copy_cell)
         self.code.only_if(self.code.compare("ne", copies, integer(0)), fill)
 
     def last_loop(self) -> None:

@@ -145,19 +145,22 @@ class WiredPass:
     def _row_of(self, position: int) -> Address:
         return self._shared.row(self._layout.schedule.row_of[position])
 
-    def _copies(self, position: int) -> list[tuple[Address, int]]:
-        """For each axis that has some, their table and the number of its groups."""
-        extensions = self._layout.reach.extensions.get(position)
-        found = extensions and ghosts.copies(
-            extensions, self._row_of(position), self._shared.line_bytes
-        )
-        return [(ghosts.table(groups, self._memory), len(groups)) for groups in found or ()]
+    def _copies(self, position: int) -> list[list[list[ghosts.Copy]]]:
+        """For each axis that has some, their groups."""
+        if not (extensions := self._layout.reach.extensions.get(position)):
+            return []
+        return ghosts.copies(extensions, self._row_of(position), self._shared.line_bytes)
 
     def _ghosts_on_line(self) -> dict[Hashable, int]:
-        return {
-            (Entry.GHOSTS, position): self._copies(position)[0][0]
-            for position in self._layout.reach.extensions
-        }
+        entries: dict[Hashable, int] = {}
+        for position in self._layout.reach.extensions:
+            cells, long = ghosts.short_and_long(self._copies(position)[0][0])
+            pairs = np.array(cells, np.int64)
+            entries[Entry.GHOST_CELLS, position, 0] = first = self._memory.address(pairs)
+            entries[Entry.GHOST_CELLS, position, 1] = first + pairs.nbytes
+            if long:
+                entries[Entry.GHOSTS, position] = ghosts.table([long], self._memory)
+        return entries
 
     def _phases(self) -> dict[Hashable, int]:
         last = Phase(function=NOWHERE, record=NOWHERE, items=0)
@@ -180,8 +183,9 @@ class WiredPass:
                     shared.tables,
                     shared.team.threads,
                 )
-            for table, groups in self._copies(position):
-                found.append(Phase(function=compiled_code(_COPYING), record=table, items=groups))
+            for groups in self._copies(position):
+                table, copy = ghosts.table(groups, self._memory), compiled_code(_COPYING)
+                found.append(Phase(function=copy, record=table, items=len(groups)))
         return found
 
 
