@@ -95,7 +95,7 @@ _SSE2 = Costs(
     plane_line_tap=0.33,
     plane_row=3.6,
 )
-# Fitted on a Zen 5 core. `running_cell` and `plane_row` are raised to their cost within a step.
+# Fitted on a Zen 5 core. Running sums and planes were then adjusted by benchmarks/kernel_speed.py.
 _AVX512 = Costs(
     direct_cell=0.0328,
     direct_tap=0.039,
@@ -123,7 +123,7 @@ _AVX512 = Costs(
     beyond_caches={128: 0, 512: 1.77, 2048: 2.26, 8192: 9.73, 65_536: 23},
     plane_cell=0.0561,
     plane_tap=0.032,
-    plane_line_tap=0.068,
+    plane_line_tap=0.058,
     plane_row=3.8,
 )
 _BY_LANES = {2: _SSE2, 4: _AVX2, 8: _AVX512}
