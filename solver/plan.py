@@ -18,6 +18,7 @@ from .problem.parts import ByName
 from .problem.readers import Courant
 
 WITHOUT_EFFECT_ON_STEPS = frozenset({"theta", "limiter", "slope_cap", "convolution", "times"})
+_SURE_TO_FIT = 1e6  # bytes of snapshots on a line
 _COPIES = 6  # of the solution, outside the workspace: its start, its end, and what is made of them
 
 
@@ -108,6 +109,12 @@ class Plan(Groundwork):
         case = self.case
         cap = case.slope_cap[0] * self.dx ** case.slope_cap[1] if case.slope_cap else math.inf
         return Numbers(case.t_end / steps, case.theta, case.alpha, cap, self.scales, case.constants)
+
+    @property
+    def is_sure_to_fit(self) -> bool:
+        """Then nobody need work out its memory, which takes longer than such a case."""
+        snapshots = self.start.nbytes * (1 + len(self.case.times))
+        return len(self.mesh.shape) == 1 and snapshots < _SURE_TO_FIT
 
     def bytes_needed(self, streams: bool = False) -> int:
         """About the most that a run holds at once. If it `streams`, it keeps no snapshots."""

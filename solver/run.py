@@ -14,8 +14,6 @@ from .mesh.ranges import Ranges
 from .plan import Plan
 from .solution import Solution
 
-_SURE_TO_FIT = 1e6  # bytes of snapshots on a line
-
 Watch = Journal | Callable[[], None]  # a function is a journal's heartbeat
 
 
@@ -29,7 +27,7 @@ def run(plan: Plan, repeats: int = 1, watch: Watch = lambda: None) -> Solution:
 def settled(plan: Plan, watch: Watch) -> tuple[Solution, Callable[[int], float]]:
     """The solution, and what gives the mean CPU time of so many more runs of its time loop."""
     journal = watch if isinstance(watch, Journal) else Journal(watch)
-    if len(plan.mesh.shape) > 1 or plan.start.nbytes * (1 + len(plan.case.times)) > _SURE_TO_FIT:
+    if not plan.is_sure_to_fit:
         plan.check_memory(streams=journal.streams)
     attempt, solution = _settled(plan, journal)
     found = doubts.about(plan, solution.steps, attempt.seen, attempt.breach)

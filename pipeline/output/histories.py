@@ -158,6 +158,7 @@ def time_of(part: xr.Dataset) -> float | None:
     return float(part["time"]) if "time" in part.coords else None
 
 
-def named_at(unknown: str, times: set[str], form: str = "{}") -> str:
+def named_at(unknown: str, times: set[str], of_errors: bool) -> str:
     """The label of a quantity says its time, if all panels have the same."""
-    return form.format(symbol(unknown)) + (f" at t = {min(times)}" if len(times) == 1 else "")
+    quantity = symbol(unknown) + " − reference" * of_errors
+    return quantity + (f" at t = {min(times)}" if len(times) == 1 else "")

@@ -73,9 +73,8 @@ class Planes(NamedTuple):
                         self._paint(page, panel, picture, unknown, scale)
                     panel.set_aspect("equal" if shape == layout.shape else "auto")
                     page.label(panel, "x", "y")
-            form = "{} − reference" if self.of_errors else "{}"
             for column, unknown in enumerate(unknowns):
-                label = named_at(unknown, set() if self.frames else times, form)
+                label = named_at(unknown, set() if self.frames else times, self.of_errors)
                 page.colour_bar(colours[column], label, column)
         return page
 

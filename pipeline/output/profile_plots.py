@@ -69,8 +69,9 @@ class Profiles(NamedTuple):
                     for what, lines in zip(turns, behind, strict=True):
                         self._draw_behind(page, panel, unknown, what, lines, turns[what])
                     self._draw_solutions(page, panel, unknown, profiles)
-                    form = "{} − reference" if self.of_errors else "{}"
-                    quantity = named_at(unknown, set() if self.frames else all_times, form)
+                    quantity = named_at(
+                        unknown, set() if self.frames else all_times, self.of_errors
+                    )
                     page.label(panel, self.cut.abscissa if self.cut else "x", quantity)
         return page
 

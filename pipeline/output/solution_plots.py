@@ -113,7 +113,7 @@ def _totals(states: Array, problem: Case) -> Array:
     mesh, space = problem.mesh, tuple(range(1, states.ndim))
     variation = np.zeros(len(states))
     for axis, spacing in zip(space, mesh.spacings, strict=True):
-        on_ring = problem.boundary[min(2 * axis - 2, len(problem.boundary) - 1)] == "periodic"
+        on_ring = problem.periodic[axis - 1]
         jumps = np.diff(states, axis=axis, append=states.take([0 if on_ring else -1], axis))
         variation += np.nansum(np.abs(jumps), space) * (mesh.cell_size / spacing)
     masses = (mesh.cell_size * np.nansum(values, space) for values in (states, np.abs(states)))

@@ -16,7 +16,6 @@ T = TypeVar("T")
 THREADED_CELLS = 2**15  # on fewer, threads mostly wait for each other
 _STREAMED_BYTES = 8e6  # of a case's snapshots
 _OUTBOX_BYTES = 32e6
-_SURE_TO_FIT = 1e6  # bytes of snapshots on a line
 _COPIES_IN_TRANSIT = 4  # of a checkpoint or an outbox, as it is packed and sent
 _TELLING_SECONDS = 1.0
 _KEPT_PLANS = 2  # while one case is handed in, a worker turns to another
@@ -71,10 +70,7 @@ def bytes_needed(plan: Plan) -> float:
 
 def checked_plan(case: Case, measures: parts.ByName, threads: int, memory: float) -> Plan:
     plan = Plan(case, measures, threads if threads > 1 and case.mesh.size >= THREADED_CELLS else 1)
-    is_small = (
-        len(plan.mesh.shape) == 1 and plan.start.nbytes * (1 + len(case.times)) < _SURE_TO_FIT
-    )
-    if not is_small and (needed := bytes_needed(plan)) > memory:
+    if not plan.is_sure_to_fit and (needed := bytes_needed(plan)) > memory:
         raise InputError(
             f"the case needs about {needed / 1e9:.3g} GB of memory, and its worker has "
             f"{memory / 1e9:.3g} GB; use fewer cells, or fewer workers with more memory each"

@@ -51,7 +51,7 @@ class Mesh:
         self.grid, self.cells, self._chunk_bytes = grid, cells, chunk_bytes
         self._files, self._path = parent.files, parent.key(group_name(cells))
         self.kept = [np.arange(length) for length in grid.shape]
-        for number in {grid.swept[name] for name in ("cells", "domain") if name in grid.swept}:
+        for number in grid.mesh_axes:
             self.kept[number] = np.unique(grid.positions(number, members))
         self.own = Grid(grid.fixed, [a.taken(k) for a, k in zip(grid.axes, self.kept, strict=True)])
         self.axes = [a for a in self.own.axes if a.name != "cells" or len(a) > 1]

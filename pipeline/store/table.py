@@ -65,8 +65,7 @@ def variables_in(attributes: dict[str, Any]) -> Collection[str]:
 def coordinates_of(grid: Grid) -> Coordinates:
     found = axis_coordinates(grid.axes)
     found.setdefault("cells", ([], np.array(along_x(grid.fixed.get("cells")))))
-    along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
-    mesh = Grid(grid.fixed, [grid.axes[number] for number in along])
+    mesh = Grid(grid.fixed, [grid.axes[number] for number in grid.mesh_axes])
     numbers = dict(zip(("dx", "dy"), mesh.spacings(mesh.all()).T, strict=False))
     if grid.dimensions > 1:
         numbers["cells_y"] = mesh.shapes(mesh.all())[:, 1]

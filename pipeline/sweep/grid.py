@@ -129,6 +129,11 @@ class Grid:
     def with_needs(self, names: Iterable[str]) -> set[str]:
         return with_needs(names, self.needs)
 
+    @property
+    def mesh_axes(self) -> list[int]:
+        """The numbers of those along which the cells or the domain change."""
+        return sorted({self.swept[name] for name in ("cells", "domain") if name in self.swept})
+
     def varies(self, name: str) -> bool:
         return not self.with_needs([name]).isdisjoint(self.swept)
 

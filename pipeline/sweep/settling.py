@@ -78,7 +78,7 @@ def naming_spacings(reader: Reader, grid: Grid) -> tuple[Grid, dict[str, str]]:
 
 
 def with_spacings(reader: Reader, grid: Grid, names: dict[str, str]) -> Grid:
-    along = sorted({grid.swept[name] for name in ("cells", "domain") if name in grid.swept})
+    along = grid.mesh_axes
     for spacing, name in names.items():
         axis = SPACINGS.index(spacing)
         if reader.unread & set(OF_THE_MESH):

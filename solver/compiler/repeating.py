@@ -1,7 +1,8 @@
 """A time loop run many times over, so that a short one is timed with no Python between runs."""
 
-from ..machine.ir import INTEGER, VECTOR, Code, Operand, integer
+from ..machine.ir import Code, integer
 from ..machine.records import LANES, WORD, Address, Record, Run, record
+from ..machine.values import Value, loop, new_pass
 
 
 @record
@@ -15,22 +16,17 @@ class Repetition(Record):
 
 def repeating_pass() -> Code:
     """Its arguments are a Repetition, the steps of a run, and the number of runs."""
-    code = Code()
-    repetition, steps, runs = code.arguments
-    time_loop, run, first_state, state, size = (
-        code.load(INTEGER, repetition, integer(Repetition.offset_of(name) // WORD))
-        for name in Repetition.__annotations__
-    )
+    code, address, steps, runs = new_pass()
+    plan, zero = address.view(Repetition), Value(code, integer(0))
+    run, first_state, state, size = plan.run, plan.first_state, plan.state, plan.size
 
-    def restore(index: Operand, _: list[Operand]) -> list[Operand]:
-        code.store(code.load(VECTOR, first_state, index), state, index)
-        return []
+    def restore(place: Value) -> None:
+        (state + place).store((first_state + place).load(LANES))
 
-    def run_once(*_: object) -> list[Operand]:
-        code.count(integer(0), size, LANES, restore)
-        code.store(integer(0), run, integer(Run.offset_of("step") // WORD))
-        code.call_pass(time_loop, run, steps, integer(0))
-        return []
+    @loop(0, runs)
+    def _(_run: Value) -> None:
+        loop(0, WORD * size, WORD * LANES)(restore)
+        (run + Run.offset_of("step")).store(zero)
+        plan.time_loop.call(run, steps, zero)
 
-    code.count(integer(0), runs, 1, run_once)
     return code

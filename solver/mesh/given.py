@@ -68,8 +68,9 @@ def initial_data(case: Case) -> OnMesh:
     try:
         known = case.constants_in(case.initial, case.obstacle_region)
         shapes = _initial_shapes(case)
-        periodic = tuple(side == "periodic" for side in (case.boundary * 2)[:4:2])
-        return _sampled(shapes, known, case.mesh, case.sampling, case.obstacle_region, periodic)
+        return _sampled(
+            shapes, known, case.mesh, case.sampling, case.obstacle_region, case.periodic
+        )
     except InputError as error:
         raise InputError(*error.under("initial")) from error.__cause__
 

@@ -80,6 +80,11 @@ class Case:
         return self.mesh.spacings[0]
 
     @property
+    def periodic(self) -> tuple[bool, ...]:
+        """For x and for y. Two sides stand for all four."""
+        return tuple(side == "periodic" for side in (self.boundary * 2)[:4:2])
+
+    @property
     def is_system(self) -> bool:
         """Whether its unknowns are named, so that its solution has an axis for them."""
         return isinstance(self.flux, ByName)
