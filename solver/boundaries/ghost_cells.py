@@ -45,6 +45,14 @@ class Extension(NamedTuple):
     rules: tuple[GhostRule, GhostRule]
     on_faces: bool
 
+    def origins(self, cells: Span) -> NDArray[np.intp]:
+        """For each of these cells, the known one whose value it takes."""
+        every = self.known.joined(cells)
+        found = np.arange(*every)
+        for target, origin, length, stride in _runs(self._replace(needed=every)):
+            found[target - every.start :][:length] = origin + stride * np.arange(length)
+        return found[slice(*cells.moved(-every.start))]
+
 
 def _runs(extension: Extension) -> Iterator[GhostRun]:
     known, needed, rules, on_faces = extension
@@ -81,12 +89,7 @@ def _runs(extension: Extension) -> Iterator[GhostRun]:
 
 def origins(cells: Span, count: int, rules: tuple[GhostRule, GhostRule]) -> NDArray[np.intp]:
     """For each of these cells, the one among the domain's `count` whose value it takes."""
-    domain = Span(0, count)
-    every = domain.joined(cells)
-    found = np.arange(*every)
-    for target, origin, length, stride in _runs(Extension(domain, every, rules, False)):
-        found[target - every.start :][:length] = origin + stride * np.arange(length)
-    return found[slice(*cells.moved(-every.start))]
+    return Extension(Span(0, count), cells, rules, False).origins(cells)
 
 
 @struct

@@ -19,7 +19,7 @@ from ...problem.geometry import Mesh
 from ...problem.readers import Constants
 from ..lowering.terms import Sum
 from .fusion import Schedule
-from .reach import Box, Reach, joined
+from .reach import Box, PlannedSums, Reach, joined
 from .sums import LineSum, line_paths
 
 _TABLES_A_TAP = 24
@@ -75,14 +75,15 @@ class MeshLayout:
         on_line = line_paths(self.line_sums, self.taps, self.path)
         return {one.name for one in on_line.values()} | {s.name for s in self.plane_sums.values()}
 
-    def _planned(self, targets: Sequence[int], wanted: Box) -> tuple[Box, Box]:
+    def _planned(self, targets: Sequence[int], wanted: Box) -> PlannedSums:
         sums: list[Sum] = [self.schedule.nodes[target].details[0] for target in targets]
         each = [self.taps[details] for details in sums]
         if len(wanted) == 1:
             (taps,), (cells,) = each, wanted
             writes = Span(cells.start, cells.stop + cells.size % 2)  # running sums work in pairs
             self.line_sums[targets[0]] = sums[0], writes
-            return (writes,), (Span(writes.start - taps.last[0], writes.stop - taps.first[0]),)
+            reads = Span(writes.start - taps.last[0], writes.stop - taps.first[0])
+            return PlannedSums((writes,), (reads,))
         (along_x, along_y), (period_x, period_y) = wanted, self.on.periods
         self.plane_sums[targets[0]] = chosen = plane.choose(
             [((taps.first[0], taps.first[1]), taps.values) for taps in each],
@@ -90,7 +91,8 @@ class MeshLayout:
             (period_x, period_y),
             self.path,
         )
-        return wanted, tuple(Span(cells.start, cells.stop) for cells in chosen.reads)
+        box = tuple(Span(cells.start, cells.stop) for cells in chosen.reads)
+        return PlannedSums(wanted, box, chosen.reads_ghost_cells)
 
 
 class RowShape(NamedTuple):

@@ -143,7 +143,9 @@ class LinkedProgram:
         return FieldValues(values=values[:, -i if 0 in axes else 0 :], lines=lines[-j:])
 
     def _cells_of(self, position: int) -> CellValues:
-        return CellValues(self._rows.values[self._schedule.row_of[position]], self._rows.first_cell)
+        row = self._rows.values[self._schedule.row_of[position]]
+        extensions = self._layout.reach.extensions.get(position, ())
+        return CellValues(row, self._rows.first_cell, extensions)
 
     def _loop(self, key: Hashable, box: Box) -> Task:
         (start, stop), (first_line, stop_line) = box[0], box[1] if len(box) > 1 else (0, 1)
@@ -234,7 +236,7 @@ class LinkedProgram:
                 if nodes[position].operands[0] in waiting:
                     fill_waiting()
                 found.append(position)
-            if position in extensions:
+            if any(one.known != one.needed for one in extensions.get(position, ())):
                 waiting.append(position)
         fill_waiting()
         return found
@@ -248,6 +250,6 @@ class LinkedProgram:
                 targets = list(map(self._cells_of, together[position]))
                 chosen = self._layout.plane_sums[position]
                 found += chosen.tasks(source, targets, self._rows.plane_tables)
-            if extensions := self._layout.reach.extensions.get(position):
-                found += ghost_cells.on_plane(*self._cells_of(position), *extensions)
+            row, first_cell, extensions = self._cells_of(position)
+            found += ghost_cells.on_plane(row, first_cell, *extensions) if extensions else []
         return list(map(self._rows.team.sharing, found))

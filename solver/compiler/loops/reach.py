@@ -7,7 +7,7 @@ In 2D this holds along each axis, and a set of cells is a box.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import assert_never
+from typing import NamedTuple, assert_never
 
 from ...boundaries.ghost_cells import Extension, Span
 from ...boundaries.kinds import AxisBoundaries, GhostRule, is_periodic
@@ -31,8 +31,14 @@ def joined(first: Box, second: Box) -> Box:
     return tuple(map(Span.joined, first, second))
 
 
-# For convolutions of one source and the cells that are wanted of them: what they write, and read.
-Planner = Callable[[Sequence[int], Box], tuple[Box, Box]]
+class PlannedSums(NamedTuple):
+    writes: Box
+    reads: Box
+    reads_ghost_cells: bool = True  # If not, they take each one's value from its origin.
+
+
+# It is given the convolutions of one source, and the cells that are wanted of them.
+Planner = Callable[[Sequence[int], Box], PlannedSums]
 
 
 class Reach:
@@ -52,7 +58,8 @@ class Reach:
         self.extensions: dict[int, tuple[Extension, ...]] = {}  # by node, for each axis
         self.touched = self.domain  # by any load or store, in any row
         self._touch(self.domain)
-        self._needed: dict[int, Box] = {}
+        self._needed: dict[int, Box] = {}  # the cells whose values matter
+        self._loaded: dict[int, Box] = {}  # those of them that must be in the row
         self._varies: dict[int, Box] = {}  # outside it, a row repeats its nearest value
         self._find_where_rows_vary()
         self._read(schedule.final, self.domain)
@@ -80,9 +87,11 @@ class Reach:
             self.touched, _with(cells, 0, Span(start - LANES, stop + 2 * MOST_CELLS_AT_ONCE))
         )
 
-    def _need(self, position: int, cells: Box) -> None:
+    def _need(self, position: int, cells: Box, in_row: bool = True) -> None:
         self._needed[position] = joined(self._needed.get(position, self.domain), cells)
-        self._touch(cells)
+        if in_row:
+            self._loaded[position] = joined(self._loaded.get(position, self.domain), cells)
+            self._touch(cells)
 
     def _read(self, cone: Cone, cells: Box) -> None:
         for position, offset in cone.loaded:
@@ -175,8 +184,8 @@ class Reach:
             wanted = self.domain
             for target in targets:
                 wanted = joined(wanted, self._wanted(target))
-            writes, reads = self._planned(targets, wanted)
-            self._need(self.schedule.nodes[targets[0]].operands[0], reads)
+            writes, reads, in_row = self._planned(targets, wanted)
+            self._need(self.schedule.nodes[targets[0]].operands[0], reads, in_row)
             self._touch(writes)
             for target in targets:
                 self._extend(target, wanted)
@@ -211,10 +220,8 @@ class Reach:
         return cells
 
     def _extend(self, position: int, wanted: Box) -> None:
-        found = []
-        for axis, ((start, stop), needed) in enumerate(
-            zip(wanted, self._needed[position], strict=True)
-        ):
+        found, loaded = [], self._loaded.get(position, self.domain)
+        for axis, ((start, stop), needed) in enumerate(zip(wanted, loaded, strict=True)):
             natural = GhostRule.WRAP if is_periodic(self.sides[axis]) else GhostRule.REPEAT
             left, right = (rule or natural for rule in self._rules(position, axis))
             known = Span(start - (left is GhostRule.GIVEN), stop + (right is GhostRule.GIVEN))
@@ -224,8 +231,7 @@ class Reach:
                 )
             )
         self._touch(tuple(extension.needed for extension in found))
-        if any(extension.known != extension.needed for extension in found):
-            self.extensions[position] = tuple(found)
+        self.extensions[position] = tuple(found)
 
 
 def _varying_ghost_cells(rule: GhostRule) -> int:

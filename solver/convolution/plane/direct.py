@@ -69,7 +69,7 @@ def _lines_at_once(weights: Array) -> int:
 
 
 class DirectSum:
-    name = "direct"
+    name, reads_ghost_cells = "direct", True
 
     def __init__(self, stencils: Sequence[Stencil], writes: Box) -> None:
         self.reads, self._writes = cells_read(stencils, writes), writes

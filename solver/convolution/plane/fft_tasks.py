@@ -1,14 +1,13 @@
 """The three stages of a convolution over a plane by FFT, as `fft` lays them out.
 
-A band is as many lines as a register has lanes, and the lines half the height above them. While it
-is transformed along x it has a complex row for each i, whose lanes are the lines. A strip has a
-complex row for each j, whose lanes are frequencies along x.
+A band is twice as many lines as a register has lanes. While it is transformed along x it has a
+complex row for each i, whose lanes are pairs of lines. A strip has a complex row for each j, whose
+lanes are frequencies along x. An offset counts the numbers from the start of a band or a strip.
 """
 
 from collections.abc import Sequence
 
 from ...jit.arrays import (
-    LANES,
     Floats,
     FloatTable,
     IndexTable,
@@ -20,7 +19,7 @@ from ...jit.arrays import (
     store,
 )
 from ...jit.compiling import njit
-from ...jit.lanes import Lanes, first_lanes, spread, transposed
+from ...jit.lanes import Lanes, transposed
 from ...jit.processor import REGISTER_LANES as WIDTH
 from ...jit.structs import Struct, struct
 from ...jit.tasks import Task
@@ -36,12 +35,9 @@ _STRIPS_AHEAD = 4
 class Tiling(Struct):
     """What the tiles of one convolution have in common."""
 
-    # The size of the transform.
-    width: int
-    half_height: int
     bands: FloatTable  # by thread
     strips: FloatTable
-    band_rows: IndexTable  # for each strip: the rows of its frequencies, and of their negatives
+    band_offsets: IndexTable  # by strip, in the order that `_butterflies` takes
     # The transform along x.
     forward: Sequence[Pass]
     backward: Sequence[Pass]
@@ -53,7 +49,15 @@ class BandTask(Task):
 
     tiling: Tiling
     cells: Plane
-    strip_start: int  # the row of a strip that stands for the first line
+    lines: IndexTable  # by band: those of its real parts, then those of its imaginary parts
+    strip_offsets: IndexTable  # by band, in the order that `_butterflies` takes
+
+
+@struct
+class LoadingTask(BandTask):
+    # For each run of WIDTH columns: the first of them, then the offset of each in the band.
+    columns: IndexTable
+    copies: IndexTable  # the offsets of each other row of the band, and of the row that it repeats
 
 
 @struct
@@ -61,115 +65,108 @@ class StripTask(Task):
     """An item is a strip."""
 
     strips: FloatTable
+    copies: IndexTable  # the offsets of each row that no band fills, and of the row that it repeats
     spectra: FloatTable
     passes: Sequence[Pass]
 
 
 @njit
-def _first_line(tiling: Tiling, band_number: int) -> int:
-    """The last band may overlap the one before it. Both then write the same bits."""
-    return min(band_number * WIDTH, tiling.half_height - WIDTH)
+def _load_line(n: int, cells: Plane, lines: Indices, first: int, i: int) -> Lanes:
+    return load(cells, (item(lines, first + n), i), WIDTH)
 
 
 @njit
-def _load_line(n: int, cells: Plane, j: int, i: int) -> Lanes:
-    """The lines beyond the cells are 0."""
-    return load(cells, (j + n, i), WIDTH) if j + n < len(cells) else spread(0.0, WIDTH)
+def _store_line(n: int, vector: Lanes, cells: Plane, lines: Indices, first: int, i: int) -> None:
+    store(cells, (item(lines, first + n), i), vector)
 
 
 @njit
-def _first_lanes_of(n: int, vector: Lanes, count: int) -> Lanes:
-    return first_lanes(vector, count)
-
-
-@njit
-def _store_line(n: int, vector: Lanes, cells: Plane, j: int, i: int) -> None:
-    if j + n < len(cells):
-        store(cells, (j + n, i), vector)
-
-
-# `part` is 0 for a row's real parts, and WIDTH for the imaginary ones.
-
-
-@njit
-def _load_part(n: int, rows: Floats, first: int) -> Lanes:
+def _load_row_part(n: int, rows: Floats, first: int) -> Lanes:
     return load(rows, first + n * ROW, WIDTH)
 
 
 @njit
-def _store_part(n: int, vector: Lanes, rows: Floats, first: int) -> None:
-    store(rows, first + n * ROW, vector)
-
-
-@njit
-def _load_listed(n: int, band: Floats, rows: Indices, first: int, part: int) -> Lanes:
-    return load(band, ROW * item(rows, first + n) + part, WIDTH)
-
-
-@njit
 def _store_listed(
-    n: int, vector: Lanes, band: Floats, rows: Indices, first: int, part: int
+    n: int, vector: Lanes, rows: Floats, offsets: Indices, first: int, part: int
 ) -> None:
-    store(band, ROW * item(rows, first + n) + part, vector)
+    store(rows, item(offsets, first + n) + part, vector)
 
 
 @njit
-def _exchange(task: BandTask, band: Floats, first_line: int, to_strips: bool) -> None:
-    """Transpose between a band and the strips. The upper half's two parts change places."""
-    tiling = task.tiling
-    strips, band_rows, half_height = tiling.strips, tiling.band_rows, tiling.half_height
-    first_row = task.strip_start + first_line
+def _load_listed(n: int, rows: Floats, offsets: Indices, first: int) -> Lanes:
+    return load(rows, item(offsets, first + n), WIDTH)
+
+
+@njit
+def _plus(n: int, vector: Lanes, others: Sequence[Lanes]) -> Lanes:
+    return vector + others[n]
+
+
+@njit
+def _minus(n: int, vector: Lanes, others: Sequence[Lanes]) -> Lanes:
+    return vector - others[n]
+
+
+@njit
+def _butterflies(source: Floats, loaded: Indices, target: Floats, stored: Indices) -> None:
+    """Twice over, load WIDTH vectors p and as many q, and store p + q and p − q transposed."""
+    for first in range(0, 2 * ROW, ROW):
+        p = unrolled(_load_listed, WIDTH, source, loaded, first)
+        q = unrolled(_load_listed, WIDTH, source, loaded, first + WIDTH)
+        sums, differences = unrolled(_plus, p, q), unrolled(_minus, p, q)
+        unrolled(_store_listed, transposed(sums), target, stored, first, 0)
+        unrolled(_store_listed, transposed(differences), target, stored, first + WIDTH, 0)
+
+
+@njit
+def _exchange(task: BandTask, band: Floats, band_number: int, to_strips: bool) -> None:
+    """Part a band's pairs of lines into the strips, or join them from there."""
+    strips, band_offsets = task.tiling.strips, task.tiling.band_offsets
+    in_strip = task.strip_offsets[band_number]
     for number in range(len(strips)):
-        strip, rows = strips[number], band_rows[number]
-        for half in range(2):
-            start = ROW * (first_row + half * half_height)
-            for line in range(0, ROW * WIDTH, LANES):
-                prefetch(strips, (number + _STRIPS_AHEAD, start + line))
-            for part in range(0, ROW, WIDTH):
-                in_strip = start + (part ^ half * WIDTH)
-                if to_strips:
-                    vectors = unrolled(_load_listed, WIDTH, band, rows, half * WIDTH, part)
-                    unrolled(_store_part, transposed(vectors), strip, in_strip)
-                else:
-                    vectors = transposed(unrolled(_load_part, WIDTH, strip, in_strip))
-                    unrolled(_store_listed, vectors, band, rows, half * WIDTH, part)
+        for n in range(2 * ROW):
+            prefetch(strips, (number + _STRIPS_AHEAD, item(in_strip, n)))
+        if to_strips:
+            _butterflies(band, band_offsets[number], strips[number], in_strip)
+        else:
+            _butterflies(strips[number], in_strip, band, band_offsets[number])
 
 
 @njit
-def bands_to_strips(task: BandTask, first: int, stop: int, thread: int) -> None:
-    tiling, cells = task.tiling, task.cells
-    band, columns = tiling.bands[thread], cells.shape[1]
+def _repeat_rows(rows: Floats, copies: IndexTable) -> None:
+    for n in range(len(copies)):
+        store(rows, item(copies, (n, 0)), load(rows, item(copies, (n, 1)), ROW))
+
+
+@njit
+def bands_to_strips(task: LoadingTask, first: int, stop: int, thread: int) -> None:
+    band, cells, columns = task.tiling.bands[thread], task.cells, task.columns
     for number in range(first, stop):
-        j = _first_line(tiling, number)
-        for half in range(2):
-            line = j + half * tiling.half_height
-            for i in range(0, columns, WIDTH):
-                vectors = unrolled(_load_line, WIDTH, cells, line, i)
-                if i + WIDTH > columns:  # A NaN from beyond the cells would spread to them all.
-                    vectors = unrolled(_first_lanes_of, vectors, columns - i)
-                unrolled(_store_part, transposed(vectors), band, ROW * i + half * WIDTH)
-        for i in range(columns, tiling.width):
-            store(band, ROW * i, spread(0.0, ROW))
-        run_passes(tiling.forward, band, band)
-        _exchange(task, band, j, True)
+        lines = task.lines[number]
+        for part in range(0, ROW, WIDTH):
+            for run in range(len(columns)):
+                vectors = unrolled(_load_line, WIDTH, cells, lines, part, item(columns, (run, 0)))
+                unrolled(_store_listed, transposed(vectors), band, columns[run], 1, part)
+        _repeat_rows(band, task.copies)
+        run_passes(task.tiling.forward, band, band)
+        _exchange(task, band, number, True)
 
 
 @njit
 def convolve_strips(task: StripTask, first: int, stop: int, thread: int) -> None:
     for number in range(first, stop):
+        _repeat_rows(task.strips[number], task.copies)
         run_passes(task.passes, task.strips[number], task.spectra[number])
 
 
 @njit
 def strips_to_bands(task: BandTask, first: int, stop: int, thread: int) -> None:
-    tiling, cells = task.tiling, task.cells
-    band = tiling.bands[thread]
+    band, cells = task.tiling.bands[thread], task.cells
     for number in range(first, stop):
-        j = _first_line(tiling, number)
-        _exchange(task, band, j, False)
-        run_passes(tiling.backward, band, band)
-        for half in range(2):
-            line = j + half * tiling.half_height
+        _exchange(task, band, number, False)
+        run_passes(task.tiling.backward, band, band)
+        lines = task.lines[number]
+        for part in range(0, ROW, WIDTH):
             for i in range(0, cells.shape[1], WIDTH):
-                vectors = transposed(unrolled(_load_part, WIDTH, band, ROW * i + half * WIDTH))
-                unrolled(_store_line, vectors, cells, line, i)
+                vectors = transposed(unrolled(_load_row_part, WIDTH, band, ROW * i + part))
+                unrolled(_store_line, vectors, cells, lines, part, i)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ...boundaries.ghost_cells import Extension, Span
 from ...formulas.trees import Array
-from ...jit.arrays import aligned_zeros
+from ...jit.arrays import Indices, aligned_zeros
 
 T = TypeVar("T")
 # The first k and l, and the weights w[k, l] of A[i, j] = Σ w[k, l] u[i − k, j − l].
@@ -20,6 +21,13 @@ class CellValues(NamedTuple):
 
     values: Array
     first: tuple[int, int]
+    extensions: Sequence[Extension] = ()  # by axis, if it lacks some of its ghost cells
+
+    def origins(self, axis: int, cells: range) -> Indices:
+        """For each of these cells along an axis, one that holds its value."""
+        if not self.extensions:
+            return np.array(cells, np.int64)
+        return self.extensions[axis].origins(Span(cells.start, cells.stop))
 
     def within(self, box: Box) -> Array:
         (x, y), (i, j) = box, self.first

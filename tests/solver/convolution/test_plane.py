@@ -1,12 +1,15 @@
 """Convolutions over a plane, against SciPy."""
 
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pytest
 from fences import fenced
 from scipy.signal import convolve2d
 
+from nlsweep.solver.boundaries.ghost_cells import Extension, Span
+from nlsweep.solver.boundaries.kinds import GhostRule
 from nlsweep.solver.convolution.costs import MOST_CELLS_AT_ONCE
 from nlsweep.solver.convolution.plane import fft
 from nlsweep.solver.convolution.plane import paths as plane
@@ -113,6 +116,42 @@ def test_the_bits_do_not_depend_on_the_threads(wanted):
     for seed in range(10):
         one, three = (convolved(*random_case(seed), wanted, threads) for threads in (1, 3))
         np.testing.assert_array_equal(one, three)
+
+
+PADDINGS = {
+    "edge": (GhostRule.REPEAT, False),
+    "symmetric": (GhostRule.MIRROR, False),
+    "reflect": (GhostRule.MIRROR, True),
+    "wrap": (GhostRule.WRAP, False),
+}
+
+
+@pytest.mark.parametrize("modes", list(product(PADDINGS, repeat=2)), ids="-".join)
+@pytest.mark.parametrize(
+    ("cells", "taps", "first"),
+    [
+        ((37, 18), (12, 9), (-3, -7)),
+        ((5, 3), (23, 14), (-11, -2)),  # wider than the mesh
+        ((41, 29), (4, 6), (30, -45)),  # wholly to one side
+        ((701, 613), (5, 4), (-1, -2)),  # in tiles
+    ],
+)
+def test_a_transform_needs_no_ghost_cells_in_its_source(modes, cells, taps, first):
+    weights, box = np.random.default_rng(0).normal(size=taps), tuple(map(range, cells))
+    periods = tuple(n if mode == "wrap" else None for n, mode in zip(cells, modes, strict=True))
+    pitch = whole_vectors(LANES + cells[0] + MOST_CELLS_AT_ONCE)
+    source, target = (Plane(box, LANES, pitch, at_end=True) for _ in range(2))
+    source.box[:] = padded = field(*box, (None, None))
+    extensions = []
+    for axis, (count, mode) in enumerate(zip(cells, modes, strict=True)):
+        rule, on_faces = PADDINGS[mode]
+        extensions.append(Extension(Span(0, count), Span(0, count), (rule, rule), on_faces))
+        padded = np.pad(padded, [(60, 60) if d == axis else (0, 0) for d in range(2)], mode)
+    chosen = plane.choose([(first, weights)], box, periods, "fft")
+    extended = source.cells._replace(extensions=extensions)
+    runner_of(chosen.tasks(extended, [target.cells], SharedTables(1)))(1)
+    expected = convolve2d(padded, weights)[60 - first[0] :, 60 - first[1] :][: cells[0], : cells[1]]
+    np.testing.assert_allclose(target.box, expected, rtol=0, atol=2e-15 * np.abs(weights).sum())
 
 
 def test_a_kernel_of_zeros_gives_zeros():
