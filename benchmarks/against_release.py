@@ -148,9 +148,10 @@ BELT = {
 }
 # Answers each line of keywords with the seconds of a whole solve, its steps, and a file of its end.
 SOLVER = """
-import json, sys, time, warnings
+import json, os, sys, time, warnings
 import numpy as np
 from nlsweep.solver import solve
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     file, keywords = json.loads(line)
@@ -203,7 +204,7 @@ def whole_solves(then: Environment, now: Environment) -> None:
             fine = solved(new, adaptive | {"cells": 2 * problem["cells"]})[2]
             for axis in range(-np.ndim(problem["domain"]), 0):
                 fine = np.add.reduceat(fine, range(0, fine.shape[axis], 2), axis) / 2
-            turns = range(30 if name == "smooth" else 3)
+            turns = range({"smooth": 100, "blocks": 20}.get(name, 3))
             runs = [(solved(old, problem), solved(new, adaptive)) for _ in turns]
             before, after = (min(each, key=lambda run: run[0]) for each in zip(*runs, strict=True))
             errors = [np.abs(run[2] - fine).mean() for run in (before, after)]

@@ -4,6 +4,7 @@ A sweep runs each once for every combination of those, not once a case.
 """
 
 from collections.abc import Callable, Iterable, Set
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -47,20 +48,12 @@ def _kernels(case: Case) -> None:
 
 
 def _check(run: Callable[[Case], object], reads: str) -> Check:
-    def if_consistent(case: Case) -> None:
-        try:
-            consistency.check_consistency(case)
-        except InputError:
-            return  # that check tells, and the others would add only confusion
-        run(case)
-
-    return Check(if_consistent, frozenset(reads.split()))
+    return Check(run, frozenset(reads.split()))
 
 
 _MESH = "domain cells constants "
 _TERMS = _MESH + "kernel support nonlocal_terms kernel_derivative "
 _CHECKS = (
-    Check(consistency.check_consistency, consistency.READS),
     _check(check_times, "times t_end clock_start cells"),
     _check(
         check_combination, "scheme numerical_flux limiter sampling kernel_weights alpha dt_ratio"
@@ -82,11 +75,22 @@ def faults_in(
     A sweep has many cases. `chosen` numbers those to check, from the parameters that a check reads.
     """
     faults: list[Fault] = []
+
+    def cases_for(reads: frozenset[str]) -> Iterable[int]:
+        reads |= {"named_formulas"}
+        return () if reads & unread else chosen(reads)
+
+    @cache
+    def inconsistencies(index: int) -> list[Fault]:
+        return consistency.faults_of(case_at(index))
+
+    for index in cases_for(consistency.READS):
+        faults += inconsistencies(index)
     for check in _CHECKS:
-        reads = check.reads | {"named_formulas"}
-        for index in () if reads & unread else chosen(reads):
+        for index in cases_for(check.reads):
             try:
-                check.run(case_at(index))
+                if not inconsistencies(index):  # The other checks would add only confusion.
+                    check.run(case_at(index))
             except InputError as error:
                 faults += error.faults
     return list(dict.fromkeys(faults))

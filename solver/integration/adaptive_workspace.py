@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..compiler.lowering.rates import factors_of, first_vacuum_slot
 from ..formulas.trees import Array
+from ..jit.arrays import aligned_zeros
 from ..timestep.adaptive.control import PROGRESS, StepControl
 from ..timestep.adaptive.rule import AdaptiveRule, TermResponse
 from . import adaptive_loop
@@ -39,7 +40,7 @@ class AdaptiveWorkspace(Workspace):
                 forcing_times=np.empty(0),
                 forcing_variation=np.empty(0),
             ),
-            previous_state=np.zeros_like(fields["state"]),
+            previous_state=aligned_zeros(fields["state"].size),
             previous_totals=np.zeros(self._slots.stop),
             sizes=np.zeros(unknowns),
             vacuum=np.zeros(unknowns),

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .. import limits
-from ..errors import Fault, InputError, suggest
+from ..errors import Fault, suggest
 from ..formulas.expression import Expression
 from ..formulas.trees import ZERO
 from .definitions.floor_plans import floor_plan_faults
@@ -26,10 +26,9 @@ READS = frozenset(
 )
 
 
-def check_consistency(case: Case) -> None:
+def faults_of(case: Case) -> list[Fault]:
     checks = _names, _unknowns, _terms, _dimensions, floor_plan_faults
-    if faults := [fault for check in checks for fault in check(case)]:
-        raise InputError(*faults)
+    return [fault for check in checks for fault in check(case)]
 
 
 def term_fault(case: Case, name: str, key: str, text: str) -> Fault:

@@ -68,6 +68,8 @@ def _first_context(named: dict[str, Any]) -> Context:
     found, typed = context_of(named.items()), named.get("constants")
     if isinstance(typed, Mapping):
         found = found._replace(declared=frozenset(plain(str(name)) for name in typed))
+    if typed is None:
+        return found
     with contextlib.suppress(InputError):  # it is told when the constants are read
         return with_constants(found, constants.by_name(typed))
     return found
@@ -97,12 +99,12 @@ def read_case(keywords: Mapping[str, Any]) -> tuple[Case, list[Fault]]:
     read = defaults_beside(named)
 
     def take(names: list[str], known: Mapping[str, float]) -> None:
-        for name in filter(named.__contains__, names):
-            try:
-                with reading_in(first._replace(constants=known)):
+        with reading_in(first._replace(constants=known)):
+            for name in filter(named.__contains__, names):
+                try:
                     read[name] = read_setting(name, named[name])
-            except InputError as error:
-                faults.extend(error.under(name))
+                except InputError as error:
+                    faults.extend(error.under(name))
 
     with reading_in(first := _first_context(named)):
         take(list(_OF_THE_MESH), first.constants)

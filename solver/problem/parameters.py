@@ -254,7 +254,8 @@ def context_of(settings: Iterable[tuple[str, Any]]) -> Context:
     dimensions, has_own_names, unknowns = 1, False, dict[str, None]()
     functions = frozenset[str]()
     for name, raw in settings:
-        functions |= functions_typed_in(raw if name == "named_formulas" else None)
+        if name == "named_formulas":
+            functions |= functions_typed_in(raw)
         dimensions = 2 if name == "domain" and readers.is_nested(raw) else dimensions
         has_own_names |= name in ("flux", "nonlocal_terms") and isinstance(raw, Mapping)
         if name == "flux" and isinstance(raw, Mapping):
@@ -312,6 +313,8 @@ def unknown_names(
 ) -> list[Fault]:
     if name == "named_formulas":
         return []  # They are checked where they are used.
+    if not readers.names_in(value):
+        return []
     if name == "nonlocal_terms":
         return [
             Fault(name, f"{term_name}: {key}: {fault.text}")

@@ -255,9 +255,10 @@ def _signals(equation: Equation, within: Ranges, mean_density: float) -> tuple[S
     return tuple(found)
 
 
-def signals(equation: Equation, within: Ranges, mean_density: float) -> tuple[Signal, ...]:
+def signals(equation: Equation, within: Ranges, initial: Array) -> tuple[Signal, ...]:
     if "t" not in equation.model.names:
         return ()
+    mean_density = np.abs(initial).mean()
     return _signals(equation.without_mesh(), within.rounded(), float(f"{mean_density:.1g}"))
 
 

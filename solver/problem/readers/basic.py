@@ -148,9 +148,9 @@ def choice(options: Iterable[str], **synonyms: str) -> Callable[[Any], str]:
     known = {letters(name): name for name in names} | synonyms
 
     def read(raw: Any) -> str:
-        if not isinstance(raw, str) or letters(raw) not in known:
+        if not isinstance(raw, str) or (found := known.get(letters(raw))) is None:
             raise InputError(f"unknown value {shown(raw)}; {suggest(raw, names)}")
-        return known[letters(raw)]
+        return found
 
     return read
 

@@ -171,14 +171,14 @@ def _path(raw: Any) -> Path | None:
     """The file that a text names, if it is no formula."""
     if not isinstance(raw, str | Path):
         return None
-    text, path = str(raw).strip(), context().path_of(raw)
+    text = str(raw).strip()
     if text.lower().endswith((*maps.PICTURE_SUFFIXES, *netcdf.SUFFIXES)):
         raise InputError(
             f"{text} is in a format that cannot be read here; save the numbers as .csv or .npy, or "
             "name it under define, as in start(x): {data: …}, and write start(x) here"
         )
     if isinstance(raw, Path) or text.lower().endswith((*SUFFIXES, ".npy")):
-        return path
+        return context().path_of(raw)
     if text.lower().rstrip("/").endswith(".zarr"):
         raise InputError(
             f"{text} is a store; for the end of one of its cases, a sweep takes "
@@ -191,6 +191,7 @@ def _path(raw: Any) -> Path | None:
     try:
         basic.expression(text)
     except InputError:
+        path = context().path_of(raw)
         exists = os.path.isfile(path)  # noqa: PTH113 (a formula may be too long for a name)
         return (
             path if exists or (len(text) < _LONGEST_PATH and _FILE_NAME.fullmatch(text)) else None
@@ -378,7 +379,6 @@ def _unknowns(raw: Any) -> tuple[str, ...]:
 
 def _one_kind(raw: Any, is_for_all: bool = False) -> OneKind:
     """Read a kind of boundary. If it `is_for_all` unknowns, each may have its own formula."""
-    plain = [kind for kind in KINDS.values() if not kind.argument]
     arguments = {kind.name: kind.argument for kind in KINDS.values() if kind.argument}
     if isinstance(raw, Mapping) and len(raw) == 1 and raw.keys() <= arguments.keys():
         ((name, given),) = raw.items()
@@ -386,15 +386,17 @@ def _one_kind(raw: Any, is_for_all: bool = False) -> OneKind:
             return SideWithUnknowns(name, _unknowns(given))
         read = formula("t", "x", "A", "rho") if arguments[name] is Argument.FLUX else formula("t")
         return SideWithFormula(name, (by_unknown(read) if is_for_all else read)(given))
-    names = [kind.name for kind in plain]
+    names = [name for name in KINDS if name not in arguments]
     if not isinstance(raw, str) or any(basic.is_word(raw, name) for name in arguments):
         *others, last = *names, *(f"{{{name}: {one.name}}}" for name, one in arguments.items())
         raise InputError(
             f"{shown(raw)} is no boundary; write {', '.join(others)} or {last}, "
             "or {left: ..., right: ...} with one of them for each side"
         )
-    synonyms = {synonym: kind.name for kind in plain for synonym in kind.synonyms}
-    return choice(tuple(names), **synonyms)(raw)
+    if raw in names:
+        return raw
+    synonyms = {synonym: name for name in names for synonym in KINDS[name].synonyms}
+    return choice(names, **synonyms)(raw)
 
 
 def _side(raw: Any) -> Side:

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ... import limits
 from ...errors import Fault, InputError
 from ...formulas.trees import Array, Tree
@@ -150,7 +148,7 @@ class EqualStepRule(NamedTuple):
         return model.has_source or "t" in model.names or model.has_integral_or_delay
 
     def signals(self, within: Ranges) -> tuple[forcing.Signal, ...]:
-        return forcing.signals(self.equation, within, float(np.abs(self.initial).mean()))
+        return forcing.signals(self.equation, within, self.initial)
 
     def padded(self, within: Ranges) -> Ranges:
         """The range with a margin to grow, which stops short of a pole at vacuum."""
