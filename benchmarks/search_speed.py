@@ -1,16 +1,25 @@
 """What a search costs beyond its solves, and what it gains from a second worker."""
 
+import gc
+import multiprocessing
+import sys
 import tempfile
 import time
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from distributed import Client, LocalCluster
+from kernel_timers import least
 from printing import print_table
 
 from nlsweep.pipeline import load_sweep, run_sweep
+from nlsweep.pipeline.cluster.clients import connect
+from nlsweep.pipeline.start_up import GC_THRESHOLD
 from nlsweep.solver import solve
+from nlsweep.solver.execution import Plan, run
+from nlsweep.solver.inputs import measures
+from nlsweep.solver.problem.keywords import read_case
 
 ROAD: dict[str, Any] = {"flux": "v*rho*(1 - A)", "kernel": "linear", "support": ["-eta", 0]}
 ROAD |= {"initial": "0.4 + 0.2*sin(pi*x)", "domain": [-1, 1], "boundary": "periodic"}
@@ -37,56 +46,56 @@ def searched(
         return time.perf_counter() - started, results[list(RANGES)].to_pandas().dropna()
 
 
-def cluster(workers: int) -> Any:
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    return LocalCluster(n_workers=workers, silence_logs=50, **options)
+def solved(points: list[dict[str, float]]) -> float:
+    """The seconds of the bare solves, as a worker runs them: with nothing to read or to check."""
+    gc.set_threshold(GC_THRESHOLD)
+    cases = [read_case(ROAD | {"constants": point})[0] for point in points]
+    wanted, started = measures.measures(misfit()), time.perf_counter()
+    for case in cases:
+        run(Plan(case, wanted))
+    return time.perf_counter() - started
 
 
-def overhead() -> None:
-    """A solve is timed in the worker's way, at points that no cache has seen.
+def beyond_solves(on_dask: bool) -> list[float]:
+    """The solves run in a process of their own, whose caches have seen what the search's have.
 
     What any run costs, to make and open its store, is timed on a search of one trial.
     """
-    from nlsweep.solver.execution import Plan, run
-    from nlsweep.solver.inputs import measures
-    from nlsweep.solver.problem.keywords import read_case
-
-    def beyond_solves(client: Any = None) -> list[float]:
-        searched(ROAD, 20, 0, client)
-        rounds, for_store = [], min(searched(ROAD, 1, 0, client)[0] for _ in range(3))
-        for seed in range(1, 4):
-            seconds, points = searched(ROAD, 300, seed + 10 * bool(client), client)
-            nearby = (points * (1 - 1e-9)).to_dict("records")
-            cases = [read_case(ROAD | {"constants": point})[0] for point in nearby]
-            wanted, started = measures.measures(misfit()), time.perf_counter()
-            for case in cases:
-                run(Plan(case, wanted))
-            solving = time.perf_counter() - started
+    rounds = []
+    with ExitStack() as stack:
+        pool = stack.enter_context(multiprocessing.get_context("spawn").Pool(1))
+        client = stack.enter_context(connect(workers=1)) if on_dask else None
+        for seed in range(10):
+            for_store = searched(ROAD, 1, seed, client)[0]
+            seconds, points = searched(ROAD, 300, seed, client)
+            solving = pool.apply(solved, [points.to_dict("records")])
             beyond = seconds - for_store - solving
-            rounds.append([1e3 * s / len(cases) for s in (solving, beyond)])
-        return [for_store, *np.median(rounds, axis=0)]
+            rounds.append([for_store, *(1e3 * s / len(points) for s in (solving, beyond))])
+    return list(np.median(rounds[1:], axis=0))  # The first loads the code.
 
-    rows = [["in one process", *beyond_solves()]]
-    with cluster(1) as workers, Client(workers) as client:
-        rows.append(["on one Dask worker", *beyond_solves(client)])
+
+def overhead() -> None:
+    rows = [["in one process", *beyond_solves(False)], ["on one Dask worker", *beyond_solves(True)]]
     print_table("A fit's trial", ["", "a run, s", "a solve, ms", "beyond that, ms"], rows)
 
 
 def two_workers() -> None:
-    trial = ROAD | {"cells": 1000, "dt_ratio": 0.1}
-    started = time.perf_counter()
-    solve(**trial, constants=TRUTH, measures=misfit())
-    fixed, seconds = trial | {"dt_ratio": min(0.1, time.perf_counter() - started)}, []
-    for count in (1, 2):
-        with cluster(count) as workers, Client(workers) as client:
-            searched(trial, 4, 0, client)
-            spent, points = searched(fixed, 80, 1, client)
-            seconds.append(spent)
-    row = [seconds[0] / len(points), *seconds, seconds[0] / seconds[1]]
+    """The two clusters take turns. An idle one costs the other next to nothing."""
+    timed = ROAD | {"cells": 1000, "dt_ratio": 0.1}
+    seconds = min(solve(**timed, constants=TRUTH, measures=misfit()).cpu_time for _ in range(3))
+    fixed = timed | {"dt_ratio": seconds}  # A trial then takes about 0.1 s.
+    with connect(workers=1) as one, connect(workers=2) as two:
+        for client in (one, two):
+            searched(timed, 4, 0, client)
+        timers = {c: lambda c=c: searched(fixed, 80, 1, c)[0] for c in (one, two)}
+        alone, shared = least(timers, 3).values()
+    row = [alone / 80, alone, shared, alone / shared]
     print_table("A fit of 80 trials", ["a trial, s", "one worker, s", "two, s", "ratio"], [row])
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    overhead()
-    two_workers()
+    gc.set_threshold(GC_THRESHOLD)  # as the command does
+    sections = [overhead, two_workers]
+    for section in [s for s in sections if s.__name__ in sys.argv] or sections:
+        section()

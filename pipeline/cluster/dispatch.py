@@ -2,7 +2,9 @@
 
 import contextlib
 import itertools
+import math
 import pickle
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -23,6 +25,7 @@ from .shared_data import SharedData
 from .spare_cores import can_use_threads, with_spare_cores
 from .waiting import WaitingNotice
 
+# None comes now and then, when the workers have all that they can be given: a time to write.
 Arrival = tuple[Batch, BatchResult] | None
 _SCHEDULER_LOST = "the scheduler was lost; run the sweep again to resume"
 # The end of a job loses the work since the last checkpoint: at most a tenth of its walltime.
@@ -30,7 +33,7 @@ _PAUSES_A_WALLTIME = 10
 # Enough tasks are submitted ahead that no worker idles while results are written. More would only
 # hold memory in the scheduler.
 _SPARE_TASKS, _TASKS_A_THREAD = 32, 4
-# While no result arrives, the progress and the workers are looked at so often.
+# The workers are looked at so often, and so is the progress while no result arrives.
 _POLL_SECONDS = 0.25
 
 
@@ -70,6 +73,7 @@ def in_this_process(
         yield batch, result
         if paused := _put_back(batch, result, backlog):
             backlog.appendleft(paused)
+        yield None
 
 
 def _entry_point() -> Callable[..., bytes | str]:
@@ -109,7 +113,7 @@ class _Tasks:
         self.retries, self.downloads = Retries(backlog, self.job_manager), Downloads(client)
         self.data = SharedData(client)
         self._preferred: dict[Any, str] = {}
-        self._priorities = itertools.count(0, -1)
+        self._priorities, self._received = itertools.count(0, -1), list[Any]()
 
     def _request(self, batch: Batch) -> BatchRequest:
         request = self._launcher.request(batch)
@@ -148,12 +152,17 @@ class _Tasks:
                 if future in self.running and future.status == "pending":
                     self._client.cancel(future)
 
+    def release_received(self) -> None:
+        """Dask holds a message back for 10 ms after another, so each release would delay a task."""
+        while self._received:
+            self._received.pop().release()
+
     def receive(self, future: Any, reply: Any, threads: int) -> Iterator[Arrival]:
         """Yield a task's result, and send its unfinished cases out again."""
         from distributed import KilledWorker
 
         batch = self.running.pop(future)
-        future.release()
+        self._received.append(future)
         if isinstance(reply, KilledWorker):
             self.retries.add(batch, future.key, reply.last_worker.server_id)
         elif isinstance(reply, CancelledError):
@@ -169,25 +178,29 @@ class _Tasks:
 
 
 def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Generator[Arrival]:
-    """Yield each batch with its result, and None now and then so that held results get written."""
+    """Yield each batch with its result."""
     tasks, notice, events = _Tasks(backlog, launcher, client), WaitingNotice(), deque[Any]()
     running, retries, job_manager = tasks.running, tasks.retries, tasks.job_manager
     for reply in client.run(tasks.entry, CODE_DIGEST, on_error="ignore").values():
         _checked(reply)
     client.subscribe_topic(PROGRESS_TOPIC, events.append)
+    next_poll = -math.inf
     try:
         while left := len(backlog) + len(running) + len(retries.held()):
-            workers = _workers(client)
+            if time.monotonic() > next_poll or client.status != "running":
+                workers, next_poll = _workers(client), time.monotonic() + _POLL_SECONDS
+                tasks.free_from_lost_workers(workers)
+                tasks.release_received()
             threads = sum(workers.values())
             if job_manager:
                 job_manager.raise_if_failed()
                 job_manager.batches_left = left
             notice.update(None if threads else _awaited(client, job_manager))
-            tasks.free_from_lost_workers(workers)
             while backlog and len(running) < _SPARE_TASKS + _TASKS_A_THREAD * threads:
                 tasks.submit(backlog.popleft())
             for batch, worker in retries.due(nothing_runs=not running):
                 tasks.submit(batch, worker)
+            yield None
             fetched = tasks.downloads.next(seconds=_POLL_SECONDS)
             by_key = {future.key: batch for future, batch in running.items()} if events else {}
             for _, (key, *progress) in (events.popleft() for _ in range(len(events))):
@@ -195,11 +208,13 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
                     launcher.note_progress(by_key[key], CaseProgress(*progress))
                 elif key in by_key:
                     launcher.note_compiling()
-            yield from tasks.receive(*fetched, threads) if fetched else [None]
+            if fetched:
+                yield from tasks.receive(*fetched, threads)
             for batch, message in retries.failures():
                 yield batch, failure(batch.cases.size, message)
     finally:
         tasks.downloads.close()
+        tasks.release_received()
         if client.status == "running":
             with contextlib.suppress(OSError):
                 client.unsubscribe_topic(PROGRESS_TOPIC)

@@ -82,8 +82,9 @@ class Recorder:
     def __init__(self, store: Store, unsolved: list[Indices], only_measures: bool = False) -> None:
         self.store, self._errors, self.only_measures = store, ErrorCalculator(store), only_measures
         measured = names_in(store.sweep.asked_measures) if only_measures else None
+        kind = _DistinctTrials if store.sweep.search and not only_measures else DuplicateCases
         self.duplicates = [
-            DuplicateCases(*pair, measured) for pair in zip(store.case_sets, unsolved, strict=True)
+            kind(*pair, measured) for pair in zip(store.case_sets, unsolved, strict=True)
         ]
         self.checkpoints = [
             CaseCheckpoints(store, bool(n), only_measures) for n in range(len(unsolved))
@@ -96,10 +97,6 @@ class Recorder:
         for case_set, duplicates in zip(store.case_sets, self.duplicates, strict=True):
             case_set.copy_from(case_set, duplicates.originals, duplicates.copies)
         store.cases.table.clear(self.duplicates[0].copies, store.cases.table.compared)
-
-    def expect_trials(self) -> None:
-        """Take cases that were not known when the round began."""
-        self.duplicates = [_DistinctTrials(self.store.cases, np.empty(0, np.intp), None)]
 
     def note_change(self) -> None:
         self._dirty = True

@@ -51,7 +51,8 @@ class Round:
                 for arrival in stack.enter_context(contextlib.closing(arrivals)):
                     if arrival:
                         self._receive(*arrival)
-                    self._flush_if_due()
+                    else:
+                        self._flush_if_due()
                     self._show()
                     if self._progress:
                         self._progress(*self._counts())

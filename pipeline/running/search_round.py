@@ -13,15 +13,16 @@ from ..sweep.grid import Indices, Mask
 from ..sweep.names import PENDING
 from ..sweep.search import TrialGrid
 from ..worker.solving import BatchResult
-from .batching import BATCH_BYTES
+from .batching import BATCH_BYTES, estimated_seconds
 from .progress import Display, ProgressCallback
 from .round import Round
 
 # So many searches go on at once. More would feed more workers, and each holds up to two threads.
 _MOST_AT_ONCE = 256
-# A search waits for all of its batches, so these are short. Shorter ones mostly wait for Dask.
-_BATCH_SECONDS = 0.03
-_SET_UP_SECONDS = 1e-3  # of a case, which its wall_time leaves out
+# A search waits for its batches, so these are as short as they can be and still keep a worker busy
+# while another makes its way through Dask and back.
+_BATCH_SECONDS = 0.02
+_SET_UP_SECONDS = 2e-3  # of a case, which its wall_time leaves out
 
 
 class SearchRound(Round):
@@ -36,10 +37,8 @@ class SearchRound(Round):
         grid = store.sweep.grid
         assert isinstance(grid, TrialGrid)
         super().__init__(store, asked.copy(), pause_after, progress, display, [grid.all()[:0]])
-        self._recorder.expect_trials()
         self._waiting = deque(row for row in grid.by_search() if asked[row].any())
         self._lacking = lacking_results(store)
-        self._unsolved: dict[RunningSearch, int] = {}  # how many of its trials each one awaits
         self._rows: dict[RunningSearch, Indices] = {}  # with any trials past this run's budget
         self._owners: dict[int, RunningSearch] = {}  # by the cases that are out
 
@@ -59,23 +58,23 @@ class SearchRound(Round):
 
     def _receive(self, batch: Batch, result: BatchResult) -> None:
         super()._receive(batch, result)
-        for case in batch.cases[: len(result.statuses)].tolist():
-            search = self._owners.pop(case)
-            self._unsolved[search] -= 1
-            if not self._unsolved[search]:
-                self._go_on(search)
+        if solved := batch.cases[: len(result.statuses)].tolist():
+            search, *_ = map(self._owners.pop, solved)  # A batch holds the trials of one search.
+            search.note_solved(solved)
+            self._go_on(search)
         self._fill_backlog()
 
     def _go_on(self, search: RunningSearch) -> None:
         """Send out a search's next trials, or note its end."""
         cases, table = search.next_trials(), self._store.cases.table
-        self._unsolved[search] = cases.size
         if cases.size:
             self._owners |= dict.fromkeys(cases.tolist(), search)
             self._recorder.checkpoints[0].load(cases)
             whole = Batch(self._store.sweep.grid, cases, cases, self._store.sweep.repeats, False)
             self._backlog += whole.split(self._batch_count(search, cases))
+        if not search.has_ended:
             return
+        search.close()
         row = self._rows.pop(search)
         if search.has_converged:
             spare = row[table["status"][row] == PENDING]
@@ -84,10 +83,9 @@ class SearchRound(Round):
             self._recorder.note_change()
 
     def _batch_count(self, search: RunningSearch, cases: Indices) -> int:
-        """Until a search has timed a trial, each of its trials is a batch."""
-        seconds = self._store.cases.table["wall_time"][search.trials]
-        if np.isnan(seconds).all():
-            return cases.size
-        by_time = (np.nanmean(seconds) + _SET_UP_SECONDS) / _BATCH_SECONDS
-        by_size = self._store.sweep.grid.profile_bytes(cases[:1])[0] / BATCH_BYTES
+        grid, seconds = self._store.sweep.grid, self._store.cases.table["wall_time"][search.trials]
+        timed = seconds[~np.isnan(seconds)]
+        each = (timed if timed.size else estimated_seconds(grid, cases)).mean()
+        by_time = (each + _SET_UP_SECONDS) / _BATCH_SECONDS
+        by_size = grid.profile_bytes(cases[:1])[0] / BATCH_BYTES
         return min(cases.size, math.ceil(cases.size * max(by_time, by_size)))

@@ -1,6 +1,7 @@
 """SciPy's optimisers call a function and wait for its value. Here they become generators."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -46,12 +47,22 @@ def as_generator(
     return result
 
 
-def in_step(generators: Iterable[Generator[list[T], None, Any]]) -> Generator[list[T]]:
-    """Yield what all the generators yield next, joined in their order, until all have ended."""
+def in_turn(
+    generators: Iterable[Generator[list[T], None, Any]],
+) -> Generator[tuple[list[T], list[T]]]:
+    """Step the generators in a fixed order, until all have ended.
+
+    Each step yields what one of them wants now, and what the next one wanted at its last turn. Only
+    that need be ready before the next step, so the others' wants can be worked on meanwhile.
+    """
     listed = list(generators)
+    waiting = deque((generator, list[T]()) for generator in listed)
     try:
-        while wanted := [item for generator in listed for item in next(generator, [])]:
-            yield wanted
+        while waiting:
+            generator, _ = waiting.popleft()
+            if wanted := next(generator, []):
+                waiting.append((generator, wanted))
+            yield wanted, waiting[0][1] if waiting else []
     finally:
         for generator in listed:
             generator.close()

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class RunningSearch:
         points = zip(*(self._table[n][used].tolist() for n in self._search.ranges), strict=True)
         self._cases: dict[Point, int] = dict(zip(points, used.tolist(), strict=True))
         self._lacking = set(trials[lacking[trials]].tolist())
+        self._unsolved, self._awaited = set[int](), set[int | None]()
         self._stages = stages(self._search, self, is_fit=store.residuals is not None)
         self._is_spent = self.has_converged = False
 
@@ -51,20 +53,29 @@ class RunningSearch:
         found = self._residuals.of([c for c in cases.values() if self._residuals.is_known[c]])
         return {point: found[case] for point, case in cases.items() if case in found}
 
+    def note_solved(self, cases: Iterable[int]) -> None:
+        self._unsolved.difference_update(cases)
+
+    @property
+    def has_ended(self) -> bool:
+        return (self._is_spent or self.has_converged) and not self._unsolved
+
     def next_trials(self) -> Indices:
-        """The cases to solve before the next call, with their points entered. At the end, none."""
-        while not self._is_spent:
-            if (wanted := next(self._stages, None)) is None:
-                self.has_converged = True
+        """Go on as far as the solved trials allow. Returns the new cases, with their points."""
+        found: list[int] = []
+        while self._unsolved.isdisjoint(self._awaited):
+            if self._is_spent or (wanted := next(self._stages, None)) is None:
+                self.has_converged = not self._is_spent
                 break
             new = [point for point in dict.fromkeys(wanted.points) if point not in self._cases]
             self._is_spent = len(new) > len(self._free)
             self._enter(new[: len(self._free)], wanted.stage)
-            if cases := self._lacking.intersection(map(self._cases.get, wanted.points)):
-                self._lacking -= cases
-                return np.array(sorted(cases))
-        self.close()
-        return self.trials[:0]
+            cases = self._lacking.intersection(map(self._cases.get, wanted.points))
+            self._lacking -= cases
+            self._unsolved |= cases
+            self._awaited = set(map(self._cases.get, wanted.awaited))
+            found += sorted(cases)
+        return np.array(found, np.intp)
 
     def _enter(self, points: list[Point], stage: int) -> None:
         if points:

@@ -17,7 +17,7 @@ from scipy.stats import qmc
 from nlsweep.solver.inputs import Array
 
 from ..sweep.search import RESOLUTION, SAME_OPTIMUM, Point, Search
-from .generators import as_generator, in_step
+from .generators import as_generator, in_turn
 from .jacobian import jacobian, neighbours, scaled
 
 # A larger population misses fewer minima, and delays the local stage.
@@ -52,26 +52,28 @@ class SolvedTrials(Protocol):
 class WantedTrials(NamedTuple):
     stage: int  # from 1; global if odd
     points: list[Point]
+    awaited: list[Point]  # of these and earlier points, those that the next step needs
 
 
 def stages(search: Search, solved: SolvedTrials, is_fit: bool) -> Generator[WantedTrials]:
-    """Yield points, which must be among the `solved` by the next step. It ends on convergence."""
+    """Yield the points to try. It ends on convergence."""
     optima: list[Point] = []
     for cycle in itertools.count():
         visited: list[Point] = []
         starts: list[Point] = []
         for points in as_generator(partial(_evolve, search, solved, cycle, starts)):
             visited += points
-            yield WantedTrials(2 * cycle + 1, points)
+            yield WantedTrials(2 * cycle + 1, points, points)
         if not starts:
             continue
         typical = float(np.median([c for c in map(solved.cost, visited) if c < math.inf]))
         descend = partial(_least_squares if is_fit else _nelder_mead, search, solved)
-        for points in in_step(as_generator(partial(descend, start)) for start in starts):
+        for points, awaited in in_turn(as_generator(partial(descend, start)) for start in starts):
             visited += points
-            yield WantedTrials(2 * cycle + 2, points)
+            yield WantedTrials(2 * cycle + 2, points, awaited)
         if is_fit:  # The standard errors need these.
-            yield WantedTrials(2 * cycle + 2, neighbours(search, min(visited, key=solved.cost)))
+            around = neighbours(search, min(visited, key=solved.cost))
+            yield WantedTrials(2 * cycle + 2, around, around)
         optima = sorted([*optima, min(visited, key=solved.cost)], key=solved.cost)
         if len(optima) > 1:
             best, second = map(solved.cost, optima[:2])
@@ -134,19 +136,26 @@ def _least_squares(search: Search, solved: SolvedTrials, start: Point, wait_for:
 
     SciPy's steps and tolerances go by the size of x, so x is each share plus 1.
     """
-    visited = [start]
+    visited, has_failed = [start], False
 
     def visit(points: list[Point]) -> None:
-        visited.extend(points)
-        wait_for(points)
+        if new := [point for point in points if point not in visited]:
+            visited.extend(new)
+            wait_for(new)
 
     def residuals(x: Array) -> Array:
-        visit([point := search.point_at((x - 1).tolist())])
+        # A step that succeeds needs its slopes next, so their trials go out with it. After a
+        # failure, the next step is likely to fail too.
+        nonlocal has_failed
+        point = search.point_at((x - 1).tolist())
+        visit([point] if has_failed else [point, *neighbours(search, point)])
+        has_failed = True  # until its slopes are asked for
         found = solved.residuals([point])
         return scaled(found[point]) / size if found else np.full_like(first[start], np.inf)
 
     def slopes(x: Array) -> Array:
-        centre = search.point_at((x - 1).tolist())
+        nonlocal has_failed
+        centre, has_failed = search.point_at((x - 1).tolist()), False
         visit(around := neighbours(search, centre))
         return jacobian(search, centre, solved.residuals([centre, *around])) / size
 

@@ -1,9 +1,12 @@
 """What a workspace is made from, and which cases can share one."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
+from ..formulas import trees
 from ..kernels.weights import Taps
 from ..mesh.sources import CellSources
+from ..problem.readers import names_in
 from .loops.fusion import Schedule
 from .loops.layout import Geometry, MeshLayout
 from .loops.past_states import PastStates
@@ -28,11 +31,26 @@ def _diffusion_schedule(spec: StepSpec) -> Schedule:
     return Schedule(DiffusionGraph(spec).lowered())
 
 
+@lru_cache(maxsize=256)
+def _names_in_fields(*schedules: Schedule) -> frozenset[str]:
+    formulas = (one.nodes[position].details[0] for one in schedules for position in one.fields)
+    return frozenset().union(*map(trees.names, formulas))
+
+
+def _without_idle_constants(on: Geometry, schedules: Sequence[Schedule]) -> Geometry:
+    """The others are given anew at the start of each run."""
+    if not on.constants:
+        return on
+    used = _names_in_fields(*schedules) | names_in(on.obstacle)
+    return on._replace(constants=tuple(item for item in on.constants if item[0] in used))
+
+
 class WorkspaceSpec:
     """All that a workspace is made from.
 
     Two are equal if one workspace serves both. On a line their weights may then differ, if they
-    reach equally far: a sweep over supports builds few workspaces.
+    reach equally far, and so may constants that no formula of the place holds. So a sweep over
+    supports or speeds builds few workspaces.
     """
 
     def __init__(
@@ -44,7 +62,7 @@ class WorkspaceSpec:
         measures: tuple[MeasureSpec, CellSources] | None,
         stays_positive: tuple[bool, ...],
     ) -> None:
-        self.on, self.weights, self.sources, self.measures = on, weights, sources, measures
+        self.weights, self.sources, self.measures = weights, sources, measures
         self.schedules = [schedule_for(step)]
         if measures:
             self.schedules.append(schedule_for(measures[0], self.schedules[0].lowered.memory))
@@ -54,7 +72,9 @@ class WorkspaceSpec:
         if step.model.has_diffusion:
             self.schedules.append(_diffusion_schedule(step))
         self.line_taps: dict[Sum, Taps] = {}
-        self._key: tuple[object, ...] = on, sources, measures, *self.schedules
+        with_columns = [one for one in (sources, measures and measures[1]) if one and one.columns]
+        self.on = on if with_columns else _without_idle_constants(on, self.schedules)
+        self._key: tuple[object, ...] = self.on, *with_columns, *self.schedules
         self._key += self.stays_positive
         if len(on.mesh.shape) > 1:
             self._key += weights.key
