@@ -5,8 +5,10 @@ import multiprocessing
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,9 +48,16 @@ def searched(
         return time.perf_counter() - started, results[list(RANGES)].to_pandas().dropna()
 
 
-def solved(points: list[dict[str, float]]) -> float:
-    """The seconds of the bare solves, as a worker runs them: with nothing to read or to check."""
-    gc.set_threshold(GC_THRESHOLD)
+def by_solve(points: list[dict[str, float]]) -> float:
+    """The seconds of a user's loop over `solve`."""
+    given, started = misfit(), time.perf_counter()
+    for point in points:
+        solve(**ROAD, constants=point, measures=given)
+    return time.perf_counter() - started
+
+
+def by_bare_runs(points: list[dict[str, float]]) -> float:
+    """The seconds of the same solves with nothing to read or to check, as a worker has them."""
     cases = [read_case(ROAD | {"constants": point})[0] for point in points]
     wanted, started = measures.measures(misfit()), time.perf_counter()
     for case in cases:
@@ -56,33 +65,45 @@ def solved(points: list[dict[str, float]]) -> float:
     return time.perf_counter() - started
 
 
-def beyond_solves(on_dask: bool) -> list[float]:
-    """The solves run in a process of their own, whose caches have seen what the search's have.
-
-    What any run costs, to make and open its store, is timed on a search of one trial.
-    """
-    rounds = []
-    with ExitStack() as stack:
-        pool = stack.enter_context(multiprocessing.get_context("spawn").Pool(1))
-        client = stack.enter_context(connect(workers=1)) if on_dask else None
-        for seed in range(10):
-            for_store = searched(ROAD, 1, seed, client)[0]
-            seconds, points = searched(ROAD, 300, seed, client)
-            solving = pool.apply(solved, [points.to_dict("records")])
-            beyond = seconds - for_store - solving
-            rounds.append([for_store, *(1e3 * s / len(points) for s in (solving, beyond))])
-    return list(np.median(rounds[1:], axis=0))  # The first loads the code.
+def set_up_process() -> None:
+    warnings.simplefilter("ignore")
+    gc.set_threshold(GC_THRESHOLD)  # as in the command and its workers
 
 
 def overhead() -> None:
-    rows = [["in one process", *beyond_solves(False)], ["on one Dask worker", *beyond_solves(True)]]
-    print_table("A fit's trial", ["", "a run, s", "a solve, ms", "beyond that, ms"], rows)
+    """Each way to solve has a process of its own, so all meet the same points with the same caches.
+
+    What any run costs, to make and open its store, is timed on a search of one trial.
+    """
+    rounds, spawning = [], multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        loops = {
+            loop: stack.enter_context(spawning.Pool(1, set_up_process))
+            for loop in (by_solve, by_bare_runs)
+        }
+        clients = None, stack.enter_context(connect(workers=1))
+        for seed in range(16):
+            found = []
+            for client in clients:
+                for_store = searched(ROAD, 1, seed, client)[0]
+                seconds, tried = searched(ROAD, 300, seed, client)
+                found.append([for_store, 1e3 * (seconds - for_store) / len(tried)])
+            points = tried.to_dict("records")
+            solves = [
+                1e3 * pool.apply(loop, [points]) / len(points) for loop, pool in loops.items()
+            ]
+            rounds.append([[*own, *(own[1] - one for one in solves)] for own in found])
+    medians = np.median(rounds[1:], axis=0)  # The first round loads the code.
+    rows = [["in one process", *medians[0]], ["on one Dask worker", *medians[1]]]
+    headings = ["", "a run, s", "a trial, ms", "beyond `solve`", "beyond the bare run"]
+    print_table("A fit's trial", headings, rows)
 
 
 def two_workers() -> None:
     """The two clusters take turns. An idle one costs the other next to nothing."""
     timed = ROAD | {"cells": 1000, "dt_ratio": 0.1}
-    seconds = min(solve(**timed, constants=TRUTH, measures=misfit()).cpu_time for _ in range(3))
+    once = partial(solve, **timed, constants=TRUTH, measures=misfit())
+    seconds = min(timeit.repeat(once, number=1))
     fixed = timed | {"dt_ratio": seconds}  # A trial then takes about 0.1 s.
     with connect(workers=1) as one, connect(workers=2) as two:
         for client in (one, two):
@@ -94,8 +115,7 @@ def two_workers() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    gc.set_threshold(GC_THRESHOLD)  # as the command does
+    set_up_process()
     sections = [overhead, two_workers]
     for section in [s for s in sections if s.__name__ in sys.argv] or sections:
         section()

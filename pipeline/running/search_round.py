@@ -19,9 +19,8 @@ from .round import Round
 
 # So many searches go on at once. More would feed more workers, and each holds up to two threads.
 _MOST_AT_ONCE = 256
-# A search waits for its batches, so these are as short as they can be and still keep a worker busy
-# while another makes its way through Dask and back.
-_BATCH_SECONDS = 0.02
+# A search waits for its batches, so these are short. Dask spends about 0.01 s on each.
+_BATCH_SECONDS = 0.05
 _SET_UP_SECONDS = 2e-3  # of a case, which its wall_time leaves out
 
 
