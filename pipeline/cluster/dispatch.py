@@ -47,6 +47,8 @@ class Launcher(Protocol):
 
     def note_progress(self, batch: Batch, progress: CaseProgress) -> None: ...
 
+    def note_threads(self, count: int) -> None: ...
+
     def note_compiling(self) -> None: ...
 
 
@@ -63,6 +65,7 @@ def _put_back(batch: Batch, result: BatchResult, backlog: deque[Batch]) -> Batch
 def in_this_process(
     backlog: deque[Batch], launcher: Launcher, heartbeat: Callable[[], None]
 ) -> Generator[Arrival]:
+    launcher.note_threads(1)
     while backlog:
         batch = backlog.popleft()
         context = WorkerContext(
@@ -191,7 +194,7 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
                 workers, next_poll = _workers(client), time.monotonic() + _POLL_SECONDS
                 tasks.free_from_lost_workers(workers)
                 tasks.release_received()
-            threads = sum(workers.values())
+                launcher.note_threads(threads := sum(workers.values()))
             if job_manager:
                 job_manager.raise_if_failed()
                 job_manager.batches_left = left

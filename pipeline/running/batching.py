@@ -12,7 +12,7 @@ from ..sweep.grid import Grid, Indices, firsts
 from ..sweep.sweep import Sweep
 
 # Longer batches spend less on Dask's overhead; shorter ones balance the workers better.
-_BATCH_SECONDS = 0.3
+BATCH_SECONDS = 0.3
 # A batch's solutions travel as one message, which this keeps small.
 BATCH_BYTES = 8e6
 # Even a short sweep is cut into about so many batches, so that several workers share it.
@@ -89,7 +89,7 @@ def batches(sweep: Sweep, cases: Indices, is_reference: bool, timed: bool = True
         order, timing_groups = _timing_groups(sweep, cases, loads)
         cases, seconds, size = cases[order], seconds[order], size[order]
     share = np.maximum(
-        seconds / min(_BATCH_SECONDS, seconds.sum() / _LEAST_BATCHES), size / BATCH_BYTES
+        seconds / min(BATCH_SECONDS, seconds.sum() / _LEAST_BATCHES), size / BATCH_BYTES
     )
     # Costs are rounded to powers of two, so that similar cases stay in the grid's order and share
     # weights, data and chunks.

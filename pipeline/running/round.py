@@ -35,6 +35,7 @@ class Round:
         self._progress, self._display, self._only_measures = progress, display, only_measures
         self._under_way: dict[tuple[bool, int], tuple[str, float]] = {}
         self._is_compiling, self._backlog = False, deque[Batch]()
+        self._threads = 0  # of the cluster's workers, once it has any
         with writing(store.path):
             self._recorder = Recorder(store, wanted, only_measures)
 
@@ -91,6 +92,9 @@ class Round:
         self._under_way[batch.is_reference, index] = name, progress.done
         self._is_compiling = False
         self._show()
+
+    def note_threads(self, count: int) -> None:
+        self._threads = count
 
     def note_compiling(self) -> None:
         self._is_compiling = True

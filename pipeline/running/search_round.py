@@ -13,14 +13,14 @@ from ..sweep.grid import Indices, Mask
 from ..sweep.names import PENDING
 from ..sweep.search import TrialGrid
 from ..worker.solving import BatchResult
-from .batching import BATCH_BYTES, estimated_seconds
+from .batching import BATCH_BYTES, BATCH_SECONDS, estimated_seconds
 from .progress import Display, ProgressCallback
 from .round import Round
 
 # So many searches go on at once. More would feed more workers, and each holds up to two threads.
 _MOST_AT_ONCE = 256
-# A search waits for its batches, so these are short. Dask spends about 0.01 s on each.
-_BATCH_SECONDS = 0.05
+# Dask spends about 0.01 s on each batch, so one shorter than this is not worth another worker.
+_SHORTEST_BATCH_SECONDS = 0.05
 _SET_UP_SECONDS = 2e-3  # of a case, which its wall_time leaves out
 
 
@@ -82,9 +82,11 @@ class SearchRound(Round):
             self._recorder.note_change()
 
     def _batch_count(self, search: RunningSearch, cases: Indices) -> int:
+        """A search waits for all of its batches, so each of its workers gets as many."""
         grid, seconds = self._store.sweep.grid, self._store.cases.table["wall_time"][search.trials]
         timed = seconds[~np.isnan(seconds)]
-        each = (timed if timed.size else estimated_seconds(grid, cases)).mean()
-        by_time = (each + _SET_UP_SECONDS) / _BATCH_SECONDS
-        by_size = grid.profile_bytes(cases[:1])[0] / BATCH_BYTES
-        return min(cases.size, math.ceil(cases.size * max(by_time, by_size)))
+        each = (timed if timed.size else estimated_seconds(grid, cases)).mean() + _SET_UP_SECONDS
+        useful = math.ceil(cases.size * each / _SHORTEST_BATCH_SECONDS)
+        workers = min(useful, math.ceil(self._threads / len(self._rows)) or useful)
+        share = max(each / BATCH_SECONDS, grid.profile_bytes(cases[:1])[0] / BATCH_BYTES)
+        return min(cases.size, workers * math.ceil(cases.size * share / workers))
