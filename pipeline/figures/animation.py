@@ -128,20 +128,8 @@ def plot_animation(results: xr.Dataset, **options: Unpack[PlotOptions]) -> Anima
     ----------
     results : xarray.Dataset
         Results of `run_sweep` or `open_results`, or a selection of them.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------

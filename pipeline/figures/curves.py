@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from nlsweep.solver.errors import InputError
 
 from ..analysis.convergence import check_norm, errors_are_differences, true_errors, usable_errors
-from ..analysis.selection import coordinate, mesh_series, spacing_name
+from ..analysis.selection import coordinate, mesh_series, spacing_name, sweep_of
 from ..analysis.unknowns import selected_results
 from ..analysis.variables import norm_of_error, numeric_variables
 from ..sweep.norms import NORMS
+from ..sweep.search import TRIAL
 from .quantities import (
     is_numeric,
     scale_of_axis,
@@ -59,7 +60,9 @@ def _curve_plot(
         if not (axes := swept_axes(results)):
             raise InputError("this is one case, so there is no axis to plot against")
         x = axes[0]
-    if x_variables:  # a cost, say, which a curve runs through as the mesh is refined
+    if x_variables and TRIAL in results.dims and sweep_of(results).search:
+        along = TRIAL
+    elif x_variables:  # a cost, say, which a curve runs through as the mesh is refined
         along = (
             spacing_name(results)
             if "cells" in results.coords
@@ -141,8 +144,9 @@ def _draw(
 ) -> Figure:
     plotted, results = _dimensions_of_a_curve(plot), plot.results
     layout = PanelLayout(results, plotted)
-    # Samples, listed cases and unlike meshes have no order: a line through them would mean nothing.
+    # Samples, trials, listed cases and unlike meshes have no order that a line could show.
     joined = len(plotted) == 1 and plotted[0] not in ("sample", "case")
+    joined &= plot.along != TRIAL or plot.x == TRIAL or not sweep_of(results).search
     joined &= plotted != ["cells"] or len(set(mesh_series(results))) == 1
     with new_figure(layout, axes, options) as builder:
         for (panel,), part in builder.panels():
@@ -209,20 +213,8 @@ def plot_curves(
         The scale of the horizontal axis. By default its values decide.
     label : str, optional
         The words for the variable. By default they are its ``long_name`` and ``units``.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------
@@ -340,20 +332,8 @@ def plot_efficiency(
         The scale of the horizontal axis. By default its values decide.
     label : str, optional
         The words for the variable. By default they are its ``long_name`` and ``units``.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------

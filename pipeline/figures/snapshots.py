@@ -32,20 +32,8 @@ def plot_profiles(
         Your own axes to draw in, one for each panel. By default a new figure is made.
     time : float or a sequence of floats, optional
         The stored times to show, each in a panel of its own. By default it is the end.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------
@@ -87,20 +75,8 @@ def plot_density(
         Your own axes to draw in, one for each panel. By default a new figure is made.
     time : float or a sequence of floats, optional
         The stored times to show, each in a panel of its own. By default it is the end.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------
@@ -143,20 +119,8 @@ def plot_error(
         Your own axes to draw in, one for each panel. By default a new figure is made.
     time : float or a sequence of floats, optional
         The stored times to show, each in a panel of its own. By default it is the end.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------
@@ -198,20 +162,8 @@ def plot_cut(
         By default it runs along x through the middle of the domain.
     time : float or a sequence of floats, optional
         The stored times to show, each in a panel of its own. By default it is the end.
-    size : float, pair of floats or str, optional
-        The width, or the width and the height, in inches; or a text such as "8.6x6cm".
-    title : str, optional
-        The title, which may hold $mathematics$, or "" for none.
-    zoom : sequence of floats, optional
-        Show only (left, right) or (left, right, bottom, top).
-    inset : sequence of floats, optional
-        Magnify (left, right) or (left, right, bottom, top) inside each panel.
-    share : {"all", "rows", "none"}, default "all"
-        The panels that have the same limits.
-    style : str, path, mapping or a sequence of them, optional
-        A style, as `matplotlib.style.use` takes it.
-    data : str or path, optional
-        A CSV file to write the plotted numbers to.
+    size, title, zoom, inset, share, style, data
+        The options of every plot, as for `plot_convergence`.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """A run whose steps follow the solution."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,29 +14,25 @@ from ..timestep.limit import STEP_LIMITS
 from .adaptive_workspace import AdaptiveWorkspace
 from .attempt import Abandoned, Attempt
 from .checkpoints import RunState
-from .workspace import Workspace
 
 
 @dataclass(slots=True)
-class AdaptiveAttempt(Attempt):
-    _workspace: AdaptiveWorkspace = field(init=False)
+class AdaptiveAttempt(Attempt[AdaptiveWorkspace]):
+    def _started(self) -> AdaptiveWorkspace:
+        return self.plan.started_adaptively(self.cuts_at_zero)
 
-    def _started(self) -> Workspace:
-        self._workspace = self.plan.started_adaptively(self.cuts_at_zero)
-        return self._workspace
-
-    def _identity(self, workspace: Workspace) -> list[object]:
+    def _identity(self, workspace: AdaptiveWorkspace) -> list[object]:
         return ["adaptive", *workspace.rho.shape, *self.cuts_at_zero]
 
-    def _integrate(self, workspace: Workspace) -> None:
-        state, times, control = self.state, self.plan.case.output_times, self._workspace.control
+    def _integrate(self, workspace: AdaptiveWorkspace) -> None:
+        state, times, control = self.state, self.plan.case.output_times, workspace.control
         while control["time"] < times[-1]:
-            self._advance(state, times[state.times_passed])
+            self._advance(workspace, state, times[state.times_passed])
             # No checkpoint may fall between these, as they need the state before the last step.
             while (
                 state.times_passed < len(times) - 1 and times[state.times_passed] <= control["time"]
             ):
-                self._keep_snapshot(self._workspace.state_at(times[state.times_passed]))
+                self._keep_snapshot(workspace.state_at(times[state.times_passed]))
         if self.checkpointer.outbox:
             self.checkpointer.heartbeat()
         setup, self.steps = self.plan.setup, workspace.step
@@ -48,8 +44,8 @@ class AdaptiveAttempt(Attempt):
         is_past = excess > 1 + 2 * ROUND_OFF
         self.violation = CflViolation(ratio, ratio / excess, by_source=False) if is_past else None
 
-    def _advance(self, state: RunState, until: float) -> None:
-        workspace, t_end = self._workspace, self.plan.case.t_end
+    def _advance(self, workspace: AdaptiveWorkspace, state: RunState, until: float) -> None:
+        t_end = self.plan.case.t_end
         self.checkpointer.share = float(workspace.control["time"]) / t_end
         self.checkpointer.heartbeat()
         if workspace.step >= self.most_steps:
@@ -60,26 +56,26 @@ class AdaptiveAttempt(Attempt):
         has_stalled = control["has_started"] and not control["proposed"] * limits.STEPS >= t_end
         is_bounded = self.plan.setup.bounded_range.holds(workspace.seen.with_fastest(0))
         if not is_bounded or (has_stalled and control["time"] < t_end):
-            raise self._divergence(is_bounded)
+            raise self._divergence(workspace, is_bounded)
 
-    def _divergence(self, is_bounded: bool) -> DivergedError:
-        workspace, control = self._workspace, self._workspace.control
+    def _divergence(self, workspace: AdaptiveWorkspace, is_bounded: bool) -> DivergedError:
+        control = workspace.control
         run = self.plan.summary(max(workspace.step, 1), workspace.seen.with_fastest(0))
         limit = STEP_LIMITS[int(control["proposed_by"])] if is_bounded else None
         time, dt = float(control["time"]), float(control["proposed"])
         return stall(run, workspace.rho, time, dt, limit, bool(control["was_undefined"]))
 
-    def _repeat(self, workspace: Workspace, runs: int) -> float:
+    def _repeat(self, workspace: AdaptiveWorkspace, runs: int) -> float:
         if not workspace.past:
-            return self._workspace.repeated_adaptively(runs)
+            return workspace.repeated_adaptively(runs)
         # Only Python can make room for more past states.
         seconds = 0.0
         for _ in range(runs):
-            self._started()
-            while self._workspace.control["time"] < self.plan.case.t_end:
-                seconds += self._workspace.advance_until(self.plan.case.t_end, limits.STEPS)
+            workspace = self._started()
+            while workspace.control["time"] < self.plan.case.t_end:
+                seconds += workspace.advance_until(self.plan.case.t_end, limits.STEPS)
         return seconds
 
-    def _run_again(self, workspace: Workspace, state: RunState) -> None:
-        while self._workspace.control["time"] < self.plan.case.t_end:
-            self._advance(state, self.plan.case.t_end)
+    def _run_again(self, workspace: AdaptiveWorkspace, state: RunState) -> None:
+        while workspace.control["time"] < self.plan.case.t_end:
+            self._advance(workspace, state, self.plan.case.t_end)

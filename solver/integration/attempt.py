@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from .checkpoints import Checkpointer, RunState, Snapshot
 from .plan import Plan
 from .workspace import Workspace
 
+W = TypeVar("W", bound=Workspace)
+
 
 class Abandoned(Exception):
     """The attempt cannot go on, and the case may begin again."""
 
 
 @dataclass(slots=True)
-class Attempt(ABC):
+class Attempt(ABC, Generic[W]):
     """A run of a plan with fixed choices."""
 
     plan: Plan
@@ -39,26 +42,26 @@ class Attempt(ABC):
     step_limit: StepLimit = field(init=False)
 
     @abstractmethod
-    def _started(self) -> Workspace:
+    def _started(self) -> W:
         """A workspace that holds the initial state."""
 
     @abstractmethod
-    def _identity(self, workspace: Workspace) -> list[object]:
+    def _identity(self, workspace: W) -> list[object]:
         """What tells its checkpoint from that of another attempt."""
 
     @abstractmethod
-    def _integrate(self, workspace: Workspace) -> None:
+    def _integrate(self, workspace: W) -> None:
         """Run to the end, keep the snapshots on the way, and set the fields above."""
 
     @abstractmethod
-    def _repeat(self, workspace: Workspace, runs: int) -> float:
+    def _repeat(self, workspace: W, runs: int) -> float:
         """The CPU time of so many runs in one compiled call."""
 
     @abstractmethod
-    def _run_again(self, workspace: Workspace, state: RunState) -> None:
+    def _run_again(self, workspace: W, state: RunState) -> None:
         """Run to the end, only to add up the CPU time."""
 
-    def _next_run(self, workspace: Workspace, purpose: str) -> RunState:
+    def _next_run(self, workspace: W, purpose: str) -> RunState:
         return self.checkpointer.next_run([purpose, *self._identity(workspace)], workspace)
 
     def solve(self) -> Solution:
@@ -99,7 +102,7 @@ class Attempt(ABC):
             state.snapshots.append(rho)
         state.times_passed += 1
 
-    def _solution(self, snapshots: Array, workspace: Workspace) -> Solution:
+    def _solution(self, snapshots: Array, workspace: W) -> Solution:
         setup, case, rho = self.plan.setup, self.plan.case, snapshots[-1]
         change = (rho - setup.initial_state) * (setup.shares.of_cells() if setup.shares else 1)
         changes = np.add.reduce(change.reshape(len(rho), -1), 1).tolist()

@@ -27,7 +27,7 @@ class Restart(Abandoned):
 
 
 @dataclass(slots=True)
-class EqualAttempt(Attempt):
+class EqualAttempt(Attempt[Workspace]):
     """It raises `Restart` if the solution needs other choices."""
 
     near_vacuum: tuple[bool, ...] = ()  # by unknown

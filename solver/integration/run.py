@@ -14,7 +14,7 @@ from ..errors import DivergedError, InputError
 from ..mesh.ranges import Ranges
 from ..solution import Solution
 from .adaptive_attempt import AdaptiveAttempt
-from .attempt import Abandoned, Attempt
+from .attempt import Abandoned
 from .checkpoints import Checkpointer
 from .equal_attempt import EqualAttempt, Restart
 from .plan import Plan
@@ -61,10 +61,10 @@ def run_with_timer(
 
 def _final_attempt(
     plan: Plan, checkpointer: Checkpointer, most_steps: int = sys.maxsize
-) -> tuple[Attempt, Solution]:
+) -> tuple[EqualAttempt | AdaptiveAttempt, Solution]:
     """The first attempt whose step and cuts at 0 fit the solution that it finds."""
     setup, restarts = plan.setup, 0
-    attempt: Attempt
+    attempt: EqualAttempt | AdaptiveAttempt
     if plan.case.is_adaptive:
         attempt = AdaptiveAttempt(plan, checkpointer, most_steps, setup.cuts_at_zero)
     else:

@@ -82,10 +82,9 @@ class Workspace:
         unknowns = spec.schedules[0].lowered.unknowns
         self.past = spec.past_states() if spec.has_delays else None
         self.has_delayed_measures = bool(spec.measures and spec.schedules[1].delayed)
-        self._rows = rows = Rows(RowShape.of(self._layouts), unknowns, spec.on.threads, self.past)
-        carried = rows.values[: unknowns + spec.schedules[0].lowered.memory]
-        from_cell_0 = rows.from_cell_0(carried).swapaxes(1, 2)
-        cells = from_cell_0[:, : mesh.shape[0], : mesh.size // mesh.shape[0]]
+        self._rows = rows = Rows(RowShape.of(self._layouts), spec.on, unknowns, self.past)
+        carried = slice(unknowns + spec.schedules[0].lowered.memory)
+        cells = rows.domain[carried].swapaxes(1, 2)
         cells = cells if len(mesh.shape) > 1 else cells[..., 0]
         self.rho, self._memory = cells[:unknowns], cells[unknowns:]
         totals, records = self._total_count(unknowns), not spec.model.has_diffusion
@@ -96,8 +95,7 @@ class Workspace:
             measured = [NEUTRAL[one.operation] for one in spec.schedules[1].lowered.totals]
             self._programs.append(LinkedProgram(self._layouts[1], sources, rows, len(measured)))
             for node in kept_nodes(spec.measures[0], spec.schedules[1].lowered):
-                row = rows.from_cell_0(rows.values[spec.schedules[1].row_of[node]])
-                self._rows_of_misfits.append(row[: mesh.size // mesh.shape[0], : mesh.shape[0]])
+                self._rows_of_misfits.append(rows.domain[spec.schedules[1].row_of[node]])
         self._diffusion: Diffusion | None = None
         if spec.model.has_diffusion:
             totals = TOTALS_AN_UNKNOWN * unknowns + 1
@@ -108,7 +106,7 @@ class Workspace:
         self._operands, self._least_spacing = self._programs[0].operands, min(mesh.spacings)
         self._slots = range(0, TOTALS_AN_UNKNOWN * unknowns, TOTALS_AN_UNKNOWN)
         flows = [n for n, weights in enumerate(spec.on.flows) if weights]
-        state = carried.reshape(-1)
+        state = rows.values[carried].reshape(-1)
         self._loop = self._new_loop(
             scheme=self._programs[0].task_list,
             allowed=np.zeros(2 * unknowns + 1),

@@ -24,7 +24,7 @@ from .codegen.lookups import data_of
 from .fields import field_values
 from .fusion import Level
 from .greatest import greatest_task
-from .layout import MeshLayout, RowShape
+from .layout import Geometry, MeshLayout, RowShape
 from .operands import FieldValues, LoopTask, Operands
 from .past_states import PastStates
 from .program import CLEAR_FLOWS, LAST, LINE_TOTALS, UNIFORM, program_of
@@ -36,7 +36,7 @@ class Rows:
     """The memory that the step and the measures of one run share."""
 
     def __init__(
-        self, shape: RowShape, unknowns: int, threads: int, past: PastStates | None = None
+        self, shape: RowShape, on: Geometry, unknowns: int, past: PastStates | None = None
     ) -> None:
         self.past = past
         self.shape, sizes = shape, [span.size for span in shape.cells]
@@ -45,12 +45,11 @@ class Rows:
             shape.number, -1, sizes[0]
         )
         self.first_cell = shape.cells[0].start, shape.cells[1].start if len(sizes) > 1 else 0
+        # Views of them: without the ghost cells before the domain, and without any.
+        self.from_cell_0 = self.values[:, -self.first_cell[1] :, -self.first_cell[0] :]
+        self.domain = self.from_cell_0[:, : math.prod(on.mesh.shape[1:]), : on.mesh.shape[0]]
         self.scales = np.zeros(unknowns)
-        self.team, self.plane_tables = ThreadTeam(threads=threads), SharedTables(threads)
-
-    def from_cell_0(self, array: Array) -> Array:
-        """A view, of an array that is indexed [..., j, i] as the rows are."""
-        return array[..., -self.first_cell[1] :, -self.first_cell[0] :]
+        self.team, self.plane_tables = ThreadTeam(threads=on.threads), SharedTables(on.threads)
 
 
 @struct
@@ -78,14 +77,14 @@ class LinkedProgram:
         self._function = compiled_loops(schedule)
         self._numbers = {key: number for number, key in enumerate(program.loops)}
         self.operands = Operands(
-            rows=rows.from_cell_0(rows.values),
+            rows=rows.from_cell_0,
             fields=[self._field(position, sources) for position in schedule.fields],
             constants=np.zeros(len(schedule.constants)),
             scales=rows.scales,
             uniform=np.zeros(len(program.uniform)),
             factors=np.empty(0),
             totals=np.zeros(totals),
-            line_totals=np.zeros((mesh.size // mesh.shape[0], len(schedule.lowered.totals))),
+            line_totals=np.zeros((rows.domain.shape[1], len(schedule.lowered.totals))),
             flows=np.zeros(len(layout.on.flows)),
             dx=mesh.spacings[0],
             dy=mesh.spacings[-1],
@@ -147,6 +146,10 @@ class LinkedProgram:
         extensions = self._layout.reach.extensions.get(position, ())
         return CellValues(row, self._rows.first_cell, extensions)
 
+    def _domain_of(self, position: int) -> Array:
+        cells: Array = self._rows.domain[self._schedule.row_of[position]]
+        return cells
+
     def _loop(self, key: Hashable, box: Box) -> Task:
         (start, stop), (first_line, stop_line) = box[0], box[1] if len(box) > 1 else (0, 1)
         return LoopTask(
@@ -171,29 +174,23 @@ class LinkedProgram:
             for patch, _, _ in self._schedule.patches(position):
                 found.append(self._loop((position, patch), reach.patches[position, patch]))
             if self._schedule.nodes[position].operation == "greatest":
-                row, (cells, *lines) = self._cells_of(position).values, self._layout.on.mesh.shape
-                domain = self._rows.from_cell_0(row)[: math.prod(lines), :cells]
-                found.append(greatest_task(domain, row))
+                row = self._cells_of(position).values
+                found.append(greatest_task(self._domain_of(position), row))
             if self._schedule.nodes[position].operation == "merge":
                 merged = self._layout.on.merged_cells()
-                row = self._rows.from_cell_0(self._cells_of(position).values)
+                row = self._rows.from_cell_0[self._schedule.row_of[position]]
                 found.append(merge_task(row, merged.cells, merged.group_of, merged.volumes))
         return found + self._routes_of(level)
 
     def _routes_of(self, level: Level) -> list[Task]:
         """One task finds all the components of a route."""
         on, nodes = self._layout.on, self._schedule.nodes
-
-        def cells(position: int) -> Array:
-            row = self.operands.rows[self._schedule.row_of[position]]
-            return np.asarray(row[: math.prod(on.mesh.shape[1:]), : on.mesh.shape[0]])
-
         results: dict[tuple[int, int], list[Array | None]] = {}
         for position in (p for p in level.kept if nodes[p].operation == "route"):
             _, (cost,), (number, component) = nodes[position]
-            results.setdefault((number, cost), [None] * 3)[component] = cells(position)
+            results.setdefault((number, cost), [None] * 3)[component] = self._domain_of(position)
         return [
-            marching_task(on.routes[number].marching, cells(cost), rows)
+            marching_task(on.routes[number].marching, self._domain_of(cost), rows)
             for (number, cost), rows in results.items()
         ]
 
@@ -205,10 +202,8 @@ class LinkedProgram:
         return self._rows.team.sharing(self._rows.past.recall_task(unknown, times, row))
 
     def _integral(self, position: int) -> Task:
-        rows, row_of, mesh = self.operands.rows, self._schedule.row_of, self._layout.on.mesh
-        source = rows[row_of[self._schedule.nodes[position].operands[0]]]
-        cells = source[: mesh.size // mesh.shape[0], : mesh.shape[0]]
-        return integral_task(cells, rows[row_of[position], 0], mesh.cell_size)
+        cells = self._domain_of(self._schedule.nodes[position].operands[0])
+        return integral_task(cells, self._domain_of(position)[0], self._layout.on.mesh.cell_size)
 
     def _last_loops(self) -> list[Task]:
         reach = self._layout.reach

@@ -97,8 +97,7 @@ class Diffusion:
         operator: TaskList,
     ) -> None:
         self._model, unknowns, shape = model, len(model.unknowns), on.mesh.shape
-        lines = on.mesh.size // shape[0]
-        values = rows.from_cell_0(rows.values[:unknowns])[:, :lines, : shape[0]]
+        values = rows.domain[:unknowns]
         cells, carried = stage_on(values), np.empty((1, 1, unknowns + len(on.flows)))
         scheme.depends_on_time, operator.operands.factors = (
             True,
@@ -108,7 +107,7 @@ class Diffusion:
         holds_state = (not trees.names(D).isdisjoint(model.state) for D in model.diffusions)
 
         def by_line(by_cell: Array) -> Plane:
-            return np.ascontiguousarray(by_cell.T.reshape(lines, -1))
+            return np.ascontiguousarray(by_cell.T.reshape(-1, shape[0]))
 
         self._splitting = _Splitting(
             integrator=Integrator(

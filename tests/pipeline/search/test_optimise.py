@@ -14,6 +14,7 @@ from nlsweep.pipeline import (
     load_sweep,
     open_results,
     optimum_of,
+    plot_curves,
     plot_fit,
     run_sweep,
     solution_of,
@@ -122,6 +123,13 @@ def test_a_fit_is_drawn_at_its_places(seen, fitted):
     observed, drawn = plot_fit(fitted).axes[0].lines[:2]
     np.testing.assert_array_equal(observed.get_xydata(), seen[::5, ::2])
     np.testing.assert_allclose(drawn.get_ydata(), seen[::5, 2], atol=1e-3)
+
+
+def test_the_trials_are_drawn_against_what_they_tried(fitted):
+    (points,) = plot_curves(fitted, x="v", variable="gap").axes[0].lines
+    tried = fitted[["v", "gap"]].dropna("trial")
+    np.testing.assert_array_equal(points.get_xydata(), np.c_[tried.v, tried.gap])
+    assert points.get_linestyle() == "None"
 
 
 def test_the_errors_of_a_straight_line_are_those_of_regression(tmp_path):
