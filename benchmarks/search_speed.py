@@ -99,19 +99,40 @@ def overhead() -> None:
     print_table("A fit's trial", headings, rows)
 
 
+def _solve_often(problem: dict[str, Any]) -> None:
+    for _ in range(20):
+        solve(**problem, constants=TRUTH)
+
+
 def two_workers() -> None:
-    """The two clusters take turns. An idle one costs the other next to nothing."""
+    """All take turns, and an idle cluster costs next to nothing.
+
+    Two loops over `solve`, which share nothing, show what the machine's second core can give.
+    """
     timed = ROAD | {"cells": 1000, "dt_ratio": 0.1}
     once = partial(solve, **timed, constants=TRUTH, measures=misfit())
-    seconds = min(timeit.repeat(once, number=1))
-    fixed = timed | {"dt_ratio": seconds}  # A trial then takes about 0.1 s.
-    with connect(workers=1) as one, connect(workers=2) as two:
+    fixed = timed | {"dt_ratio": min(timeit.repeat(once, number=1))}  # for trials of 0.1 s
+    with (
+        multiprocessing.get_context("spawn").Pool(2, set_up_process) as pool,
+        connect(workers=1) as one,
+        connect(workers=2) as two,
+    ):
+
+        def loops(count: int) -> float:
+            return timeit.timeit(partial(pool.map, _solve_often, [fixed] * count), number=1) / count
+
+        def fit(client: Any) -> float:
+            seconds, tried = searched(fixed, 300, 1, client)
+            return seconds / len(tried)
+
         for client in (one, two):
-            searched(timed, 4, 0, client)
-        timers = {c: lambda c=c: searched(fixed, 80, 1, c)[0] for c in (one, two)}
-        alone, shared = least(timers, 3).values()
-    row = [alone / 80, alone, shared, alone / shared]
-    print_table("A fit of 80 trials", ["a trial, s", "one worker, s", "two, s", "ratio"], [row])
+            searched(timed, 16, 0, client)
+        timers = [partial(fit, one), partial(fit, two), partial(loops, 1), partial(loops, 2)]
+        alone, shared, one_loop, two_loops = least(dict(enumerate(timers)), 3).values()
+    headings = ["a trial on one, s", "× faster on two", "two loops over `solve` at once"]
+    print_table(
+        "A whole fit on two workers", headings, [[alone, alone / shared, one_loop / two_loops]]
+    )
 
 
 if __name__ == "__main__":

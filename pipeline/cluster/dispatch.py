@@ -25,7 +25,6 @@ from .shared_data import SharedData
 from .spare_cores import can_use_threads, with_spare_cores
 from .waiting import WaitingNotice
 
-# None comes now and then, when the workers have all that they can be given: a time to write.
 Arrival = tuple[Batch, BatchResult] | None
 _SCHEDULER_LOST = "the scheduler was lost; run the sweep again to resume"
 # The end of a job loses the work since the last checkpoint: at most a tenth of its walltime.
@@ -50,6 +49,8 @@ class Launcher(Protocol):
     def note_threads(self, count: int) -> None: ...
 
     def note_compiling(self) -> None: ...
+
+    def flush_if_due(self) -> None: ...
 
 
 def _put_back(batch: Batch, result: BatchResult, backlog: deque[Batch]) -> Batch | None:
@@ -76,7 +77,7 @@ def in_this_process(
         yield batch, result
         if paused := _put_back(batch, result, backlog):
             backlog.appendleft(paused)
-        yield None
+        launcher.flush_if_due()
 
 
 def _entry_point() -> Callable[..., bytes | str]:
@@ -181,7 +182,7 @@ class _Tasks:
 
 
 def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Generator[Arrival]:
-    """Yield each batch with its result."""
+    """Yield each batch with its result, and None now and then while none arrives."""
     tasks, notice, events = _Tasks(backlog, launcher, client), WaitingNotice(), deque[Any]()
     running, retries, job_manager = tasks.running, tasks.retries, tasks.job_manager
     for reply in client.run(tasks.entry, CODE_DIGEST, on_error="ignore").values():
@@ -203,7 +204,7 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
                 tasks.submit(backlog.popleft())
             for batch, worker in retries.due(nothing_runs=not running):
                 tasks.submit(batch, worker)
-            yield None
+            launcher.flush_if_due()  # only now, so that no worker waits for the disk
             fetched = tasks.downloads.next(seconds=_POLL_SECONDS)
             by_key = {future.key: batch for future, batch in running.items()} if events else {}
             for _, (key, *progress) in (events.popleft() for _ in range(len(events))):
@@ -211,8 +212,7 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
                     launcher.note_progress(by_key[key], CaseProgress(*progress))
                 elif key in by_key:
                     launcher.note_compiling()
-            if fetched:
-                yield from tasks.receive(*fetched, threads)
+            yield from tasks.receive(*fetched, threads) if fetched else [None]
             for batch, message in retries.failures():
                 yield batch, failure(batch.cases.size, message)
     finally:

@@ -52,8 +52,6 @@ class Round:
                 for arrival in stack.enter_context(contextlib.closing(arrivals)):
                     if arrival:
                         self._receive(*arrival)
-                    else:
-                        self._flush_if_due()
                     self._show()
                     if self._progress:
                         self._progress(*self._counts())
@@ -116,7 +114,7 @@ class Round:
             under_way = dict(self._under_way.values())
             self._display(RunProgress(*self._counts(), under_way, self._is_compiling))
 
-    def _flush_if_due(self) -> None:
+    def flush_if_due(self) -> None:
         if self._recorder.is_due:
             with writing(self._store.path):
                 self._recorder.flush()
@@ -128,4 +126,4 @@ class Round:
         it.
         """
         with contextlib.suppress(OSError):
-            self._flush_if_due()
+            self.flush_if_due()

@@ -21,6 +21,7 @@ from nlsweep.pipeline import (
     trust_warnings,
 )
 from nlsweep.pipeline.report.searches import describe_searches
+from nlsweep.pipeline.running import search_round
 from nlsweep.solver import InputError, solve
 
 ROAD = {"flux": "v*rho*(1 - A)", "kernel": "linear", "support": ["-eta", 0], "domain": [-1, 1]}
@@ -102,7 +103,9 @@ def test_lost_residuals_and_a_new_measure(seen, fitted, tmp_path):
     np.testing.assert_array_equal([results.speed, results.reach], [fitted.v, fitted.eta])
 
 
-def test_workers_change_no_trial(seen, fitted, tmp_path):
+def test_workers_change_no_trial(seen, fitted, tmp_path, monkeypatch):
+    # Each trial is a task, as a long one would be, so they end in no fixed order.
+    monkeypatch.setattr(search_round, "BATCH_SECONDS", 1e-9)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(**options, host="127.0.0.1") as cluster, Client(cluster) as client:
         sweep = load_sweep(fit(seen, sweep={"kernel": ["linear", "constant"]}))
