@@ -82,7 +82,10 @@ def faults_in(
 
     @cache
     def inconsistencies(index: int) -> list[Fault]:
-        return consistency.faults_of(case_at(index))
+        try:
+            return consistency.faults_of(case_at(index))
+        except InputError as error:  # It has not even a mesh.
+            return list(error.faults)
 
     for index in cases_for(consistency.READS):
         faults += inconsistencies(index)

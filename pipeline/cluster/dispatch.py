@@ -32,12 +32,12 @@ _PAUSES_A_WALLTIME = 10
 # Enough tasks are submitted ahead that no worker idles while results are written. More would only
 # hold memory in the scheduler.
 _SPARE_TASKS, _TASKS_A_THREAD = 32, 4
-# The workers are looked at so often, and so is the progress while no result arrives.
+# The list of workers is renewed so often. It is also the longest wait between two progress reports.
 _POLL_SECONDS = 0.25
 
 
 class Launcher(Protocol):
-    """Makes the workers' requests, and is told how far long cases are.
+    """Makes the workers' requests, is told of their threads and progress, and writes when asked.
 
     It must have saved an arrival's checkpoints before it asks for the next arrival.
     """
@@ -157,7 +157,6 @@ class _Tasks:
                     self._client.cancel(future)
 
     def release_received(self) -> None:
-        """Dask holds a message back for 10 ms after another, so each release would delay a task."""
         while self._received:
             self._received.pop().release()
 
@@ -194,7 +193,6 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
             if time.monotonic() > next_poll or client.status != "running":
                 workers, next_poll = _workers(client), time.monotonic() + _POLL_SECONDS
                 tasks.free_from_lost_workers(workers)
-                tasks.release_received()
                 launcher.note_threads(threads := sum(workers.values()))
             if job_manager:
                 job_manager.raise_if_failed()
@@ -204,7 +202,10 @@ def on_cluster(backlog: deque[Batch], launcher: Launcher, client: Any) -> Genera
                 tasks.submit(backlog.popleft())
             for batch, worker in retries.due(nothing_runs=not running):
                 tasks.submit(batch, worker)
-            launcher.flush_if_due()  # only now, so that no worker waits for the disk
+            # These come after the new tasks, which would wait for the disk, and for the 10 ms that
+            # Dask leaves between two messages.
+            tasks.release_received()
+            launcher.flush_if_due()
             fetched = tasks.downloads.next(seconds=_POLL_SECONDS)
             by_key = {future.key: batch for future, batch in running.items()} if events else {}
             for _, (key, *progress) in (events.popleft() for _ in range(len(events))):

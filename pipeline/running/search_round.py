@@ -82,11 +82,12 @@ class SearchRound(Round):
             self._recorder.note_change()
 
     def _batch_count(self, search: RunningSearch, cases: Indices) -> int:
-        """A search waits for all of its batches, so each of its workers gets as many."""
-        grid, seconds = self._store.sweep.grid, self._store.cases.table["wall_time"][search.trials]
-        timed = seconds[~np.isnan(seconds)]
-        each = (timed if timed.size else estimated_seconds(grid, cases)).mean() + _SET_UP_SECONDS
-        useful = math.ceil(cases.size * each / _SHORTEST_BATCH_SECONDS)
-        workers = min(useful, math.ceil(self._threads / len(self._rows)) or useful)
-        share = max(each / BATCH_SECONDS, grid.profile_bytes(cases[:1])[0] / BATCH_BYTES)
-        return min(cases.size, workers * math.ceil(cases.size * share / workers))
+        """A multiple of the workers that these trials can keep busy, so that they end together."""
+        grid, timings = self._store.sweep.grid, self._store.cases.table["wall_time"][search.trials]
+        timings = timings[~np.isnan(timings)]
+        seconds = (timings if timings.size else estimated_seconds(grid, cases)).mean()
+        seconds += _SET_UP_SECONDS
+        most_workers = math.ceil(cases.size * seconds / _SHORTEST_BATCH_SECONDS)
+        workers = min(most_workers, math.ceil(self._threads / len(self._rows)) or most_workers)
+        batch_share = max(seconds / BATCH_SECONDS, grid.profile_bytes(cases[:1])[0] / BATCH_BYTES)
+        return min(cases.size, workers * math.ceil(cases.size * batch_share / workers))

@@ -37,7 +37,8 @@ class RunningSearch:
         points = zip(*(self._table[n][used].tolist() for n in self._search.ranges), strict=True)
         self._cases: dict[Point, int] = dict(zip(points, used.tolist(), strict=True))
         self._lacking = set(trials[lacking[trials]].tolist())
-        self._unsolved, self._awaited = set[int](), set[int | None]()
+        self._unsolved = set[int]()  # the cases that are out
+        self._awaited = set[int]()  # those that must be solved before the next step
         self._stages = stages(self._search, self, is_fit=store.residuals is not None)
         self._is_spent = self.has_converged = False
 
@@ -70,12 +71,16 @@ class RunningSearch:
             new = [point for point in dict.fromkeys(wanted.points) if point not in self._cases]
             self._is_spent = len(new) > len(self._free)
             self._enter(new[: len(self._free)], wanted.stage)
-            cases = self._lacking.intersection(map(self._cases.get, wanted.points))
+            cases = self._lacking & self._within_budget(wanted.points)
             self._lacking -= cases
             self._unsolved |= cases
-            self._awaited = set(map(self._cases.get, wanted.awaited))
+            self._awaited = self._within_budget(wanted.awaited)
             found += sorted(cases)
         return np.array(found, np.intp)
+
+    def _within_budget(self, points: list[Point]) -> set[int]:
+        """The cases of those points that have one."""
+        return {self._cases[point] for point in points if point in self._cases}
 
     def _enter(self, points: list[Point], stage: int) -> None:
         if points:

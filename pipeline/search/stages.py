@@ -136,7 +136,7 @@ def _least_squares(search: Search, solved: SolvedTrials, start: Point, wait_for:
 
     SciPy's steps and tolerances go by the size of x, so x is each share plus 1.
     """
-    visited, has_failed = [start], False
+    visited, is_accepted = [start], True
 
     def visit(points: list[Point]) -> None:
         if new := [point for point in points if point not in visited]:
@@ -144,18 +144,18 @@ def _least_squares(search: Search, solved: SolvedTrials, start: Point, wait_for:
             wait_for(new)
 
     def residuals(x: Array) -> Array:
-        # A step that succeeds needs its slopes next, so their trials go out with it. After a
-        # failure, the next step is likely to fail too.
-        nonlocal has_failed
+        # SciPy asks for the slopes once it accepts a step, so their trials go out with the step.
+        # After a rejected step they do not, as the next is likely to be rejected too.
+        nonlocal is_accepted
         point = search.point_at((x - 1).tolist())
-        visit([point] if has_failed else [point, *neighbours(search, point)])
-        has_failed = True  # until its slopes are asked for
+        visit([point, *neighbours(search, point)] if is_accepted else [point])
+        is_accepted = False
         found = solved.residuals([point])
         return scaled(found[point]) / size if found else np.full_like(first[start], np.inf)
 
     def slopes(x: Array) -> Array:
-        nonlocal has_failed
-        centre, has_failed = search.point_at((x - 1).tolist()), False
+        nonlocal is_accepted
+        centre, is_accepted = search.point_at((x - 1).tolist()), True
         visit(around := neighbours(search, centre))
         return jacobian(search, centre, solved.residuals([centre, *around])) / size
 

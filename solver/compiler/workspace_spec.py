@@ -37,8 +37,8 @@ def _names_in_fields(*schedules: Schedule) -> frozenset[str]:
     return frozenset().union(*map(trees.names, formulas))
 
 
-def _without_idle_constants(on: Geometry, schedules: Sequence[Schedule]) -> Geometry:
-    """The others are given anew at the start of each run."""
+def _with_constants_of_fields(on: Geometry, schedules: Sequence[Schedule]) -> Geometry:
+    """Only those are built into a workspace. A run sets the rest when it starts."""
     if not on.constants:
         return on
     used = _names_in_fields(*schedules) | names_in(on.obstacle)
@@ -72,8 +72,9 @@ class WorkspaceSpec:
         if step.model.has_diffusion:
             self.schedules.append(_diffusion_schedule(step))
         self.line_taps: dict[Sum, Taps] = {}
+        # Columns are tables that any of the constants may have gone into.
         with_columns = [one for one in (sources, measures and measures[1]) if one and one.columns]
-        self.on = on if with_columns else _without_idle_constants(on, self.schedules)
+        self.on = on if with_columns else _with_constants_of_fields(on, self.schedules)
         self._key: tuple[object, ...] = self.on, *with_columns, *self.schedules
         self._key += self.stays_positive
         if len(on.mesh.shape) > 1:

@@ -34,7 +34,7 @@ def joined(first: Box, second: Box) -> Box:
 class PlannedSums(NamedTuple):
     writes: Box
     reads: Box
-    reads_ghost_cells: bool = True  # If not, they take each one's value from its origin.
+    reads_ghost_cells: bool = True  # If not, the sums read their origins instead.
 
 
 # It is given the convolutions of one source, and the cells that are wanted of them.
@@ -87,9 +87,9 @@ class Reach:
             self.touched, _with(cells, 0, Span(start - LANES, stop + 2 * MOST_CELLS_AT_ONCE))
         )
 
-    def _need(self, position: int, cells: Box, in_row: bool = True) -> None:
+    def _need(self, position: int, cells: Box, is_loaded: bool = True) -> None:
         self._needed[position] = joined(self._needed.get(position, self.domain), cells)
-        if in_row:
+        if is_loaded:
             self._loaded[position] = joined(self._loaded.get(position, self.domain), cells)
             self._touch(cells)
 
@@ -184,8 +184,8 @@ class Reach:
             wanted = self.domain
             for target in targets:
                 wanted = joined(wanted, self._wanted(target))
-            writes, reads, in_row = self._planned(targets, wanted)
-            self._need(self.schedule.nodes[targets[0]].operands[0], reads, in_row)
+            writes, reads, are_loaded = self._planned(targets, wanted)
+            self._need(self.schedule.nodes[targets[0]].operands[0], reads, are_loaded)
             self._touch(writes)
             for target in targets:
                 self._extend(target, wanted)

@@ -86,7 +86,7 @@ def _strip_count(width: int) -> int:
 
 def _one_way_nanoseconds(cuts: tuple[_Cut, _Cut]) -> float:
     (x, y), cost = cuts, costs()
-    # Only between tiles are more lines read than written, and that is one way of the two.
+    # Lines where tiles overlap are transformed forward and not back, so they count half.
     bands = math.ceil((y.hop + (y.size - y.hop) * (y.tiles - 1) / (2 * y.tiles)) / ROW)
     tile = sum(
         count * (size * cost.plane_row + transforms.nanoseconds(size))
@@ -169,8 +169,8 @@ class FftSum:
         for read_y, write_y in self._tiles(1, source):
             lines, rows, copies = distinct(read_y)
             loaded, along_strips = _in_bands(tiling, lines, rows), strip_task(copies=copies)
-            lines = np.arange(len(write_y))
-            stored = [_in_bands(tiling, lines, start + lines) for start in starts]
+            written = np.arange(len(write_y))
+            stored = [_in_bands(tiling, written, start + written) for start in starts]
             for load, write_x in across:
                 found += [load(cells=source.values, **loaded), along_strips]
                 for target, bands in zip(targets, stored, strict=True):

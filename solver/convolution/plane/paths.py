@@ -13,9 +13,9 @@ PlaneSum = DirectSum | FftSum
 def choose(stencils: Sequence[Stencil], writes: Box, periods: Periods, wanted: str) -> PlaneSum:
     """How to apply each stencil to one source, on the cells `writes`.
 
-    The cells `reads` of the result must hold good values, or only their origins unless it
-    `reads_ghost_cells`. Along x, it may also load LANES cells before those and
-    MOST_CELLS_AT_ONCE after, and store as far around `writes`.
+    The cells `reads` of the result must hold good values. If its `reads_ghost_cells` is false, only
+    their origins must. Along x, it may also load LANES cells before those and MOST_CELLS_AT_ONCE
+    after, and store as far around `writes`.
     """
     if wanted not in ("auto", DirectSum.name, FftSum.name):
         text = f"{wanted} works in one dimension only; use auto, direct or fft"

@@ -21,7 +21,7 @@ class CellValues(NamedTuple):
 
     values: Array
     first: tuple[int, int]
-    extensions: Sequence[Extension] = ()  # by axis, if it lacks some of its ghost cells
+    extensions: Sequence[Extension] = ()  # by axis. Without them, it must hold all its ghost cells.
 
     def origins(self, axis: int, cells: range) -> Indices:
         """For each of these cells along an axis, one that holds its value."""

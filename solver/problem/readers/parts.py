@@ -394,7 +394,7 @@ def _one_kind(raw: Any, is_for_all: bool = False) -> OneKind:
             "or {left: ..., right: ...} with one of them for each side"
         )
     if raw in names:
-        return raw
+        return KINDS[raw].name
     synonyms = {synonym: name for name in names for synonym in KINDS[name].synonyms}
     return choice(names, **synonyms)(raw)
 

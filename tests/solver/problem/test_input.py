@@ -184,6 +184,16 @@ def test_refused_tables(tmp_path, text, message):
         start(tmp_path / "rho.csv")
 
 
+@pytest.mark.parametrize(
+    ("change", "keys"),
+    [({"theta": "big"}, {"cells", "theta"}), ({"domain": [[0, 1], [1, 0]]}, {"domain"})],
+)
+def test_a_case_without_a_mesh_hides_no_fault_and_adds_none(change, keys):
+    with pytest.raises(InputError) as refusal:
+        solve(**BASE | {"cells": [10, 10]} | change)
+    assert {fault.key for fault in refusal.value.faults} == keys
+
+
 def test_solve_lists_all_faults_at_once():
     wrong = {
         "thetta": 1,
