@@ -102,7 +102,6 @@ def variants() -> None:
     changes: dict[str, dict[str, Any]] = {
         name: {"scheme": name} for name in ("fo", "mh", "rk2", "weno5")
     }
-    changes |= {side: {"boundary": side} for side in ("wall", "absorbing")}
     changes["obstacle"] = {"obstacle": "x**2 + y**2 < 0.1"}
     changes["a measure"] = {"measures": {"seen": {"integral": "rho*A", "time": "integral"}}}
     ns = least({name: partial(ours, 256, **change) for name, change in changes.items()})
@@ -111,13 +110,20 @@ def variants() -> None:
 
 
 def sides() -> None:
+    """Many short turns, since these ratios move when the host's caches are busy."""
+
     def adaptive(boundary: str) -> float:
         solution = run_steps(256, 1000, boundary=boundary, dt_ratio="adaptive")
         return 1e9 * solution.cpu_time / solution.steps
 
-    ns = least({side: partial(adaptive, side) for side in ("periodic", "wall", "absorbing")})
-    rows = [[side, taken / 256**2, taken / ns["periodic"]] for side, taken in ns.items()]
-    print_table("An adaptive step on 256² cells", ["", "ns a cell", "× periodic"], rows)
+    ways = {"adaptive": adaptive, "equal": lambda boundary: ours(256, boundary=boundary)}
+    kinds, rows = ("periodic", "wall", "absorbing"), []
+    ns = least({(way, kind): partial(ways[way], kind) for way in ways for kind in kinds}, 40)
+    for way in ways:
+        periodic, *others = (ns[way, kind] for kind in kinds)
+        rows.append([way, periodic / 256**2, *(taken / periodic for taken in others)])
+    headings = ["steps", "periodic, ns a cell", "× with walls", "× with absorbing sides"]
+    print_table("A step on 256² cells", headings, rows)
 
 
 def hughes() -> None:

@@ -128,7 +128,7 @@ _AVX512 = Costs(
     plane_cell=0.0561,
     plane_tap=0.032,
     plane_line_tap=0.058,
-    plane_row=3.8,
+    plane_row=4.3,
 )
 _BY_LANES = {2: _SSE2, 4: _AVX2, 8: _AVX512}
 

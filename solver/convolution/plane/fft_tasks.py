@@ -8,6 +8,7 @@ lanes are frequencies along x. An offset counts the numbers from the start of a 
 from collections.abc import Sequence
 
 from ...jit.arrays import (
+    LANES,
     Floats,
     FloatTable,
     IndexTable,
@@ -123,9 +124,10 @@ def _exchange(task: BandTask, band: Floats, band_number: int, to_strips: bool) -
     """Part a band's pairs of lines into the strips, or join them from there."""
     strips, band_offsets = task.tiling.strips, task.tiling.band_offsets
     in_strip = task.strip_offsets[band_number]
+    start = item(in_strip, 0)
     for number in range(len(strips)):
-        for n in range(2 * ROW):
-            prefetch(strips, (number + _STRIPS_AHEAD, item(in_strip, n)))
+        for line in range(0, ROW * ROW, LANES):  # A band's rows in a strip are mostly neighbours.
+            prefetch(strips, (number + _STRIPS_AHEAD, start + line))
         if to_strips:
             _butterflies(band, band_offsets[number], strips[number], in_strip)
         else:
